@@ -1,0 +1,1 @@
+"""Column-and-constraint generation, and the fast search for the worst attack."""

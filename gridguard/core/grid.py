@@ -1,0 +1,124 @@
+"""A power grid: buses, lines, generators and wind farms."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, InitVar, dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridguard.core import display
+from gridguard.core.errors import InputError, check_amount, check_choice, quote, suggestion
+from gridguard.core.export import PathLike, write_table, write_workbook
+from gridguard.core.tables import SCHEMA, Origin, label, validate
+
+NO_RATINGS = "No line has a rating: load is lost only to islands and missing capacity."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """Four validated tables, each indexed by name. docs/formats.md lists their columns.
+
+    Two grids are equal when their tables are, whatever their names and notes.
+    """
+
+    buses: pd.DataFrame
+    lines: pd.DataFrame
+    generators: pd.DataFrame
+    wind: pd.DataFrame = None
+    _: KW_ONLY
+    name: str = "grid"
+    notes: tuple[str, ...] = ()
+    _origins: InitVar[Mapping[str, Origin] | None] = None
+
+    def __post_init__(self, _origins: Mapping[str, Origin] | None) -> None:
+        for table, frame in validate(self._tables(), _origins or {}).items():
+            object.__setattr__(self, table, frame)
+        # These notes follow from the tables, so they are written anew for each changed grid.
+        unused = "Columns that the model does not use: "
+        given = [self.notes] if isinstance(self.notes, str) else map(str, self.notes)
+        notes = [note for note in given if note != NO_RATINGS and not note.startswith(unused)]
+        if extra := [f"{t}.{c}" for t, f in self._tables().items() for c in f if c not in SCHEMA[t]]:
+            notes.append(f"{unused}{', '.join(extra)}.")
+        if len(self.lines) and np.isinf(self.lines.rating_mw).all():
+            notes.append(NO_RATINGS)
+        object.__setattr__(self, "notes", tuple(dict.fromkeys(notes)))
+        object.__setattr__(self, "name", str(self.name))
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The names of what can be attacked and defended: the lines, then the generators."""
+        return (*self.lines.index.tolist(), *self.generators.index.tolist())
+
+    def replace(self, **changes: Any) -> "Grid":
+        """A new grid with some tables, or the name, replaced."""
+        for field in changes:
+            check_choice("grid field", field, [*SCHEMA, "name", "notes"])
+        return dataclasses.replace(self, **changes)
+
+    def with_wind(self, bus: int | str, expected_mw: float, name: str | None = None) -> "Grid":
+        """A new grid with one more wind farm, named W1, W2, ... unless a name is given."""
+        locate(self.buses.index, [bus], "bus")
+        if name is None:
+            taken = {*self.components, *self.wind.index}
+            name = next(f"W{n}" for n in count(1) if f"W{n}" not in taken)
+        farm = {"name": name, "bus": bus, "expected_mw": check_amount("expected_mw", expected_mw)}
+        return self.replace(wind=pd.DataFrame([*self.wind.reset_index().to_dict("records"), farm]))
+
+    def write(self, path: PathLike) -> None:
+        """Save as one workbook if the path ends in .xlsx, and otherwise as a folder of CSVs."""
+        path = Path(path)
+        about = [("name", self.name), *(("note", note) for note in self.notes)]
+        sheets = self._tables() | {"about": pd.DataFrame(about, columns=["field", "value"])}
+        if path.suffix.lower() == ".xlsx":
+            write_workbook(sheets, path)
+        elif path.suffix.lower() in (".m", ".mat", ".csv", ".xls", ".json"):
+            raise InputError(f"Cannot write a grid to {path}. Give a folder or an .xlsx file.")
+        else:
+            for name, table in sheets.items():
+                write_table(table, path / f"{name}.csv")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {table: getattr(self, table) for table in SCHEMA}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and all(
+            frame.equals(getattr(other, table)) for table, frame in self._tables().items()
+        )
+
+    def _summary(self) -> display.Summary:
+        load = self.buses.load_mw
+        rows = [
+            ("buses", f"{len(load)}, with {display.mw(load.clip(lower=0).sum())} of load"),
+            ("lines", f"{len(self.lines)}"),
+        ]
+        for field, sizes in [
+            ("generators", self.generators.capacity_mw),
+            ("wind farms", self.wind.expected_mw),
+            ("negative loads", -load[load < 0]),
+        ]:
+            if len(sizes):
+                rows.append((field, f"{len(sizes)}, offering {display.mw(sizes.sum())}"))
+        return f"Grid {self.name}", rows + [("note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        return display.as_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._summary())
+
+
+def locate(known: Iterable[Any], names: Any, kind: str) -> list[int]:
+    """The positions of `names` among `known`. One name may stand for a list of one."""
+    positions = {label(name): position for position, name in enumerate(known)}
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        names = [] if names is None else [names]
+    found = []
+    for name in names:
+        if label(name) not in positions:
+            raise InputError(f"Unknown {kind} {quote(name)}. {suggestion(name, positions)}")
+        found.append(positions[label(name)])
+    return found

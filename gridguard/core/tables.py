@@ -1,0 +1,233 @@
+"""The columns of a grid's four tables, and the one place where they are validated."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridguard.core.errors import InputError, listing, quote
+
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 200
+MAX_MAGNITUDE = 1e12
+NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.I | re.A)
+TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.I)
+
+
+@dataclass(frozen=True)
+class Column:
+    is_bus: bool = False
+    optional: bool = False
+    signed: bool = False
+    infinite: bool = False
+
+
+BUS = Column(is_bus=True)
+COORDINATE = Column(optional=True, signed=True)
+COSTS = dict.fromkeys(["attack_cost", "defense_cost"], Column(optional=True, infinite=True))
+SCHEMA = {
+    "buses": {"load_mw": Column(signed=True), "x": COORDINATE, "y": COORDINATE},
+    "lines": {
+        "from_bus": BUS,
+        "to_bus": BUS,
+        "reactance_pu": Column(signed=True),
+        "rating_mw": Column(infinite=True),
+        **COSTS,
+    },
+    "generators": {"bus": BUS, "capacity_mw": Column(infinite=True), **COSTS},
+    "wind": {"bus": BUS, "expected_mw": Column()},
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from, so that an error can point there."""
+
+    source: str
+    rows: Sequence[object] | None = None
+
+    def error(self, position: int, field: str, problem: str) -> InputError:
+        row = position + 1 if self.rows is None else self.rows[position]
+        return InputError(f"{self.source}, row {row}, field {field}: {problem}")
+
+
+def required_columns(table: str) -> list[str]:
+    return [name for name, column in SCHEMA[table].items() if not column.optional]
+
+
+def column_name(heading: object) -> str:
+    """'Load (MW)' and ' load_mw' name the same column."""
+    return re.sub(r"[\W_]+", "_", str(heading).lower()).strip("_")
+
+
+def label(value: Any) -> str:
+    """A name as text, so that 4, 4.0 and ' 4' all name one bus. Empty if there is none."""
+    if isinstance(value, str):
+        return re.sub(r"^(\d+)\.0+$", r"\1", value.strip())
+    if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
+        return ""
+    if isinstance(value, Real) and float(value).is_integer():
+        return str(math.floor(value))
+    return str(value)
+
+
+def validate(frames: Mapping[str, Any], origins: Mapping[str, Origin]) -> dict[str, pd.DataFrame]:
+    """Clean copies of the four tables: indexed by name, typed, and with default costs."""
+    tables: dict[str, pd.DataFrame] = {}
+    buses: dict[str, int | str] = {}
+    components: dict[str, str] = {}
+    for table, schema in SCHEMA.items():
+        origin = origins.get(table, Origin(f"the {table} table"))
+        cells = _cells(table, frames[table], origin)
+        names = _names(table, cells.pop("name"), origin, {} if table == "buses" else components)
+        index = pd.Index(names, name="name", dtype=object)
+        if table == "buses":
+            if not names:
+                raise InputError(f"{origin.source} has no buses. Give at least one.")
+            if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names):
+                index = pd.Index([int(name) for name in names], name="name")
+            buses = dict(zip(names, index.tolist(), strict=True))
+            bus_type = index.dtype
+
+        frame = pd.DataFrame(index=index)
+        for field, column in schema.items():
+            if column.is_bus:
+                found = _buses(cells[field], buses, origin, field)
+                frame[field] = pd.Series(found, index=index, dtype=bus_type)
+            elif field in cells:
+                frame[field] = _numbers(cells[field], column, origin, field)
+            elif field in COSTS:
+                frame[field] = 1.0
+        for field in [field for field in cells if field not in schema]:
+            frame[field] = _extra(cells[field], index)
+        if table == "lines":
+            _check_lines(frame, origin)
+        tables[table] = frame
+    return tables
+
+
+def _cells(table: str, frame: Any, origin: Origin) -> dict[str, list[Any]]:
+    """The table's values by clean column name, with its names under 'name'."""
+    required = required_columns(table)
+    if frame is None:
+        frame = pd.DataFrame(columns=["name", *required])
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{table} must be a pandas DataFrame, not {type(frame).__name__}.")
+    if len(frame) > MAX_ROWS or frame.shape[1] > MAX_COLUMNS:
+        raise InputError(
+            f"{origin.source} is past the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS} columns."
+        )
+    cells: dict[str, list[Any]] = {}
+    for heading, values in frame.items():
+        field = column_name(heading)
+        if field in cells:
+            raise InputError(f"{origin.source} has two columns called {field}. Remove one.")
+        cells[field] = values.tolist()
+    if table == "buses" and "name" not in cells and "bus" in cells:
+        cells["name"] = cells.pop("bus")
+    if missing := [field for field in required if field not in cells]:
+        raise InputError(
+            f"{origin.source} has no column {' or '.join(missing)}. "
+            f"It needs name, {listing(required)}, and has {listing(cells) or 'none'}."
+        )
+    absent = [field for field in SCHEMA[table] if field not in cells]
+    for field in cells:
+        # A misspelt cost column would otherwise leave every cost at 1.
+        if field not in SCHEMA[table] and (meant := get_close_matches(field, absent, 1, 0.8)):
+            raise InputError(
+                f"{origin.source} has a column {field}. Rename it to {meant[0]} if that is what "
+                "it holds, or else to something less alike."
+            )
+    if "name" not in cells:
+        unnamed = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
+        if unnamed and len(frame):
+            raise InputError(f"{origin.source} has no column name. Add one, or index by name.")
+        cells["name"] = frame.index.tolist()
+    return cells
+
+
+def _names(table: str, values: list[Any], origin: Origin, taken: dict[str, str]) -> list[str]:
+    names = [label(value) for value in values]
+    for row, name in enumerate(names):
+        if not name:
+            raise origin.error(row, "name", "the cell is empty. Give a name, or delete the row.")
+        if not name.replace("\xa0", " ").isprintable() or len(name) > 255:
+            problem = "must be one line of at most 255 printable characters. Rename it."
+            raise origin.error(row, "name", f"{quote(name)} {problem}")
+        if TOTAL.fullmatch(name):
+            problem = "looks like a row of totals. Delete the row, or rename it."
+            raise origin.error(row, "name", f"{quote(name)} {problem}")
+        if name in taken:
+            problem = f"is a duplicate: {taken[name]} already has that name. Rename one of them."
+            raise origin.error(row, "name", f"{quote(name)} {problem}")
+        taken[name] = table
+    return names
+
+
+def _buses(
+    values: list[Any], buses: dict[str, int | str], origin: Origin, field: str
+) -> list[int | str]:
+    names = [label(value) for value in values]
+    for row, name in enumerate(names):
+        if name not in buses:
+            problem = f"unknown bus {quote(name)}" if name else "the cell is empty"
+            raise origin.error(row, field, f"{problem}. Name a bus that the buses table lists.")
+    return [buses[name] for name in names]
+
+
+def _number(value: Any) -> float:
+    """NaN for whatever is not plainly a number."""
+    if isinstance(value, str):
+        return float(value) if NUMBER.fullmatch(value.strip()) else math.nan
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+
+
+def _numbers(values: list[Any], column: Column, origin: Origin, field: str) -> np.ndarray:
+    numbers = np.array([_number(value) for value in values], dtype=float)
+    allowed_infinity = (numbers == np.inf) & column.infinite
+    for wrong, problem in [
+        (np.isnan(numbers), "is not a number. Write a plain number, without a unit."),
+        ((numbers < 0) & (not column.signed), "is negative. Write a value of at least 0."),
+        (
+            (abs(numbers) > MAX_MAGNITUDE) & ~allowed_infinity,
+            f"is past the limit of {MAX_MAGNITUDE:g}. "
+            + ("Write inf for no limit." if column.infinite else "Check its unit."),
+        ),
+    ]:
+        if wrong.any():
+            row = int(wrong.argmax())
+            if not label(values[row]):
+                raise origin.error(row, field, "the cell is empty or NaN. Fill in a number.")
+            raise origin.error(row, field, f"{quote(values[row])} {problem}")
+    return numbers
+
+
+def _extra(values: list[Any], index: pd.Index) -> pd.Series:
+    """A column that the model does not use is kept: as numbers if that loses nothing."""
+    texts = [label(value) for value in values]
+    if all(NUMBER.fullmatch(text) and not re.match(r"0\d|\d{16}", text) for text in texts):
+        return pd.Series([float(text) for text in texts], index=index, dtype=float)
+    return pd.Series(texts, index=index, dtype=object)
+
+
+def _check_lines(lines: pd.DataFrame, origin: Origin) -> None:
+    for wrong, field, problem in [
+        (
+            lines.from_bus == lines.to_bus,
+            "to_bus",
+            "the line starts and ends at one bus. Correct it, or delete the row.",
+        ),
+        (
+            lines.rating_mw == 0,
+            "rating_mw",
+            "0 could mean unlimited or out of service. Write inf, or delete the row.",
+        ),
+    ]:
+        if wrong.any():
+            raise origin.error(int(wrong.argmax()), field, problem)

@@ -1,0 +1,1 @@
+"""The optimization problems in CVXPY. Numbers in brackets are the paper's equations."""
