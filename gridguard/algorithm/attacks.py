@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridguard.core.clock import Clock
 from gridguard.core.network import BUDGET_SLACK, Components, Network
 
 MAX_LISTED = 60_000_000  # components, over all attacks: about 1 GB at the peak of a search
 
 
-def list_attacks(network: Network, clock: Clock) -> np.ndarray | None:
+def list_attacks(network: Network) -> np.ndarray | None:
     """A row for each attack, smallest first, padded with n_components. None if too many."""
     targets = np.flatnonzero(np.isfinite(network.attack_cost))
     targets = targets[np.argsort(network.attack_cost[targets], kind="stable")]
@@ -19,7 +18,6 @@ def list_attacks(network: Network, clock: Clock) -> np.ndarray | None:
     levels = [np.empty((1, 0), dtype)]
     last, spent = np.array([-1]), np.array([0.0])
     while True:
-        clock.tick("listing attacks")
         # Costs are sorted, so an attack can grow by any of a run of targets after its last one.
         ends = cost.searchsorted(network.attack_budget * BUDGET_SLACK - spent, "right")
         counts = np.maximum(ends - last - 1, 0)

@@ -2,18 +2,27 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from gridguard.algorithm.parts import Excluded, Parts, Reply, ceiling, prepare
+from gridguard.algorithm.parts import Bounds, Excluded, Parts, Reply, ceiling, prepare
 from gridguard.core.clock import Clock, OutOfTime, running
-from gridguard.core.grid import locate
-from gridguard.core.network import Components, worst_known
-from gridguard.core.result import Result, Scenario
+from gridguard.core.grid import locate_components
+from gridguard.core.network import Components, Network, Threat, affordable, positions, worst_known
+from gridguard.core.result import Result, scenario_of
 from gridguard.core.study import Study
-from gridguard.formulations.operator import labelled, redispatch
+from gridguard.formulations.operator import confirm, labelled, redispatch
+
+
+class Step(NamedTuple):
+    lower: float
+    upper: float
+    plan: Components
+    threat: Threat
 
 
 def solve(
@@ -54,55 +63,60 @@ def worst_attack(
         return attack(prepare(study, method, solver, big_m), defended, clock)
 
 
-def attack(parts: Parts, defended: Iterable[str], clock: Clock, excluded: Excluded = ()) -> Result:
-    """The loop with a defender who never changes plan. No attack may contain an excluded one."""
-    plan = tuple(sorted(set(locate(parts.study.grid.components, defended, "line or generator"))))
+def defend(parts: Parts, budget: float, clock: Clock) -> Result:
+    """The best plan for a budget. One that covers every target leaves nothing to choose."""
+    network = parts.network
+    everything = positions(np.isfinite(network.attack_cost + network.defense_cost))
+    if affordable(network.defense_cost[list(everything)].sum(), budget):
+        return iterate(_held(parts, everything, ()), budget, clock)
+    return iterate(parts, budget, clock)
 
-    def fixed(*_: Any) -> tuple[Components, float]:
+
+def attack(parts: Parts, defended: Iterable[str], clock: Clock, excluded: Excluded = ()) -> Result:
+    """The worst reply to a plan, among the attacks that contain no excluded one."""
+    plan = locate_components(parts.study.grid, defended)
+    return iterate(_held(parts, plan, excluded), parts.study.defense_budget, clock)
+
+
+def _held(parts: Parts, plan: Components, excluded: Excluded) -> Parts:
+    """The same parts, with a defender who never changes plan."""
+
+    def master(*_: Any) -> tuple[Components, float]:
         return plan, worst_known(parts.threats, plan, excluded).loss
 
-    def subproblem(plan: Components, floor: float, _: Excluded, clock: Clock) -> Reply:
-        return parts.subproblem(plan, floor, excluded, clock)
+    def subproblem(plan: Components, bounds: Bounds, _: Excluded, clock: Clock) -> Reply:
+        return parts.subproblem(plan, bounds, excluded, clock)
 
-    held = replace(parts, master=fixed, subproblem=subproblem)
-    return defend(held, parts.study.defense_budget, clock, start=plan)
+    return replace(parts, master=master, subproblem=subproblem)
 
 
-def defend(
-    parts: Parts, budget: float, clock: Clock, excluded: Excluded = (), start: Components = ()
-) -> Result:
+def iterate(parts: Parts, budget: float, clock: Clock, excluded: Excluded = ()) -> Result:
     """Alternate master and subproblem until the bounds meet. No plan may contain an excluded one."""
-    network, names = parts.network, parts.study.grid.components
-    gap = 10 * network.tolerance
+    network = parts.network
     replies: dict[Components, Reply] = {}
-    rows: list[tuple] = []
-    plan, lower, converged = start, 0.0, False
-
-    def record(plan: Components, reply: Reply) -> None:
-        upper = min(ceiling(network, plan), *(reply.claim for reply in replies.values()))
-        moves = (tuple(names[c] for c in chosen) for chosen in (plan, reply.threat.attack))
-        rows.append((len(rows) + 1, lower, upper, reply.threat.loss, *moves))
-
-    try:
+    steps: list[Step] = []
+    plan: Components = ()
+    lower, converged = 0.0, False
+    with suppress(OutOfTime):
         while not converged:
-            clock.stage = f"iteration {len(rows) + 1}, loss at least {lower:.1f} MW"
+            clock.stage = f"iteration {len(steps) + 1}, loss at least {lower:.1f} MW"
             plan, bound = parts.master(budget, lower, excluded, clock)
             lower = max(lower, bound)
             # A claim below the lower bound was wrong: its big-M was too small.
-            replies = {old: reply for old, reply in replies.items() if reply.claim >= lower - gap}
-            best = min(replies, key=lambda old: replies[old].claim, default=plan)
-            # The fast master has one favourite among tied plans, so it is not cut short like this.
-            if parts.method == "paper" and replies and replies[best].claim <= lower + gap:
+            replies = {old: r for old, r in replies.items() if r.claim >= lower - network.gap}
+            upper, best = min(((r.claim, old) for old, r in replies.items()), default=(math.inf, ()))
+            # The covering master is not cut short like this, since it has a favourite among ties.
+            if upper <= lower + network.gap and not parts.listed:
                 plan = best
             repeated = plan in replies and replies[plan].final
-            reply = replies.pop(plan) if repeated else parts.subproblem(plan, lower, (), clock)
+            reply = replies.pop(plan) if repeated else parts.subproblem(plan, Bounds(lower, upper), (), clock)
             replies[plan] = reply
-            record(plan, reply)
-            converged = repeated or reply.claim <= lower + gap
-    except OutOfTime:
-        if not replies:
-            replies[plan] = Reply(parts.threats[()], math.inf, math.inf)
-            record(plan, replies[plan])
+            steps.append(Step(lower, min(upper, reply.claim, ceiling(network, plan)), plan, reply.threat))
+            converged = repeated or reply.claim <= lower + network.gap
+
+    if not replies:
+        replies[plan] = Reply(worst_known(parts.threats, plan, ()), math.inf, math.inf)
+        steps.append(Step(lower, ceiling(network, plan), plan, replies[plan].threat))
 
     def proved(plan: Components) -> float:
         """Defending more never hurts, so a plan inherits the bounds of its subsets."""
@@ -110,44 +124,56 @@ def defend(
 
     if not converged:
         plan = min(reversed(replies), key=proved)
-    reply = replies[plan]
-    upper = min(proved(plan), ceiling(network, plan))
+    reply, upper = replies[plan], min(proved(plan), ceiling(network, plan))
+    threat = reply.threat
     if converged and math.isinf(reply.bound):
         status, upper = "unproved", reply.claim
-    elif upper - min(lower, reply.threat.loss) <= gap:
+    elif upper - min(lower, threat.loss) <= network.gap:
         status = "optimal"
     else:
         status = "unproved" if converged else "time_limit"
-    return _result(parts, budget, plan, reply, status, lower, upper, rows)
+    if converged and not parts.listed:
+        threat = _without_padding(network, threat, clock)
+    return _result(parts, budget, status, Step(lower, upper, plan, threat), steps)
 
 
-def _result(
-    parts: Parts,
-    budget: float,
-    plan: Components,
-    reply: Reply,
-    status: str,
-    lower: float,
-    upper: float,
-    rows: list[tuple],
-) -> Result:
-    grid, threat = parts.study.grid, reply.threat
+def _without_padding(network: Network, threat: Threat, clock: Clock) -> Threat:
+    """A MILP spends spare budget on components that add nothing to the loss."""
+    loss = threat.loss
+    for component in threat.attack:
+        if clock.remaining > 0:
+            rest = tuple(c for c in threat.attack if c != component)
+            if (smaller := confirm(network, rest, threat.load, threat.wind)).loss >= loss - 1e-7:
+                threat = smaller
+    return threat
+
+
+def _result(parts: Parts, budget: float, status: str, last: Step, steps: list[Step]) -> Result:
+    grid, threat, components = parts.study.grid, last.threat, parts.study.grid.components
+
+    def names(chosen: Components) -> tuple[str, ...]:
+        return tuple(components[c] for c in chosen)
+
     confirmed = redispatch(parts.network, threat.attack, threat.load, threat.wind)
     dispatch = labelled(grid, threat.attack, confirmed)
     loss = dispatch.load_loss
-    columns = ["iteration", "lower_bound", "upper_bound", "load_loss", "defended", "attacked"]
-    names = grid.components
+    if status == "optimal" and abs(loss - threat.loss) > parts.network.gap:
+        status = "unproved"  # two LPs disagree, so the data are too badly scaled to trust
+    history = pd.DataFrame(
+        [
+            (i, step.lower, step.upper, step.threat.loss, names(step.plan), names(step.threat.attack))
+            for i, step in enumerate(steps, start=1)
+        ],
+        columns=["iteration", "lower_bound", "upper_bound", "load_loss", "defended", "attacked"],
+    )
     return Result(
         study=parts.study.replace(defense_budget=budget),
         method=parts.method,
         status=status,
-        defended=tuple(names[c] for c in plan),
-        lower_bound=loss if status == "optimal" else min(lower, loss),
-        upper_bound=loss if status == "optimal" else max(upper, loss),
-        scenario=Scenario(
-            pd.Series(threat.load, index=grid.buses.index, name="load_mw", copy=True),
-            pd.Series(threat.wind, index=grid.wind.index, name="wind_mw", copy=True),
-        ),
+        defended=names(last.plan),
+        lower_bound=loss if status == "optimal" else min(last.lower, loss),
+        upper_bound=loss if status == "optimal" else max(last.upper, loss),
+        scenario=scenario_of(grid, threat),
         dispatch=dispatch,
-        history=pd.DataFrame(rows, columns=columns).round(8),
+        history=history.round(6),
     )

@@ -22,6 +22,13 @@ from gridguard.formulations.subproblem import derived_big_m, solve_subproblem
 Excluded = Sequence[Components]
 
 
+class Bounds(NamedTuple):
+    """What the loop knows of the optimum so far."""
+
+    lower: float
+    upper: float
+
+
 class Reply(NamedTuple):
     """The subproblem's answer to one plan."""
 
@@ -32,7 +39,7 @@ class Reply(NamedTuple):
 
 
 Master = Callable[[float, float, Excluded, Clock], tuple[Components, float]]  # budget, floor, ...
-Subproblem = Callable[[Components, float, Excluded, Clock], Reply]  # plan, floor, ...
+Subproblem = Callable[[Components, Bounds, Excluded, Clock], Reply]  # plan, ...
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class Parts:
     method: str
     network: Network
     threats: Threats  # the subproblem adds to these, and the master reads them
+    listed: bool  # whether every attack is listed, without which nothing can be excluded
     master: Master
     subproblem: Subproblem
 
@@ -60,9 +68,12 @@ def prepare(study: Study, method: str = "fast", solver: str = "SCIP", big_m: flo
     network = build_network(study)
     # The threat that is always there gives the loop an answer, however soon time runs out.
     threats = {(): confirm(network, (), network.load.expected, network.wind.expected)}
-    if method == "paper":
-        return Parts(study, method, network, threats, *_paper(network, threats, solver, big_m))
-    return Parts(study, method, network, threats, *_fast(network, threats, solver))
+    attacks = list_attacks(network) if method == "fast" else None
+    if attacks is not None:
+        pair = _listing_parts(Search(network, attacks, threats), solver)
+    else:
+        pair = _milp_parts(network, threats, solver, big_m, shortcuts=method == "fast")
+    return Parts(study, method, network, threats, attacks is not None, *pair)
 
 
 def ceiling(network: Network, plan: Components) -> float:
@@ -75,80 +86,81 @@ def ceiling(network: Network, plan: Components) -> float:
     return float(short.sum() + largest_sum(higher - short, network.load.budget))
 
 
-def _milp(
-    network: Network,
-    plan: Components,
-    excluded: Excluded,
-    known: Threat,
-    B: float,
-    solver: str,
-    clock: Clock,
-) -> Reply:
-    """The paper's subproblem, and what its answer proves."""
-    try:
-        threat, outcome = solve_subproblem(network, plan, excluded, B, solver, clock)
-    except OutOfTime:
-        return Reply(known, math.inf, math.inf, final=False)
-    valid = B >= derived_big_m(network, known.loss) and (network.reactance >= 0).all()
-    threat = threat if threat is not None and threat.loss >= known.loss else known
-    claim = max(outcome.bound, threat.loss)
-    if not outcome.finished:
-        return Reply(threat, *[claim if valid else math.inf] * 2, final=False)
-    return Reply(threat, claim if valid else math.inf, claim)
-
-
-def _paper(
-    network: Network, threats: Threats, solver: str, big_m: float | None
-) -> tuple[Master, Subproblem]:
-    scenarios: list[Threat] = []  # unlike `threats`, this may hold one attack under two scenarios
+def _listing_parts(search: Search, solver: str) -> tuple[Master, Subproblem]:
+    network, threats = search.network, search.threats
 
     def master(budget: float, floor: float, excluded: Excluded, clock: Clock) -> tuple[Components, float]:
-        clock.tick("master problem")
-        if (network.reactance < 0).any() and np.isinf(network.rating).any():
-            # Nothing then limits flows and angles, so (36) has no big-M.
-            return solve_covering(network, list(threats.values()), budget, floor, (), solver, clock)
-        return solve_master(network, scenarios, budget, solver, clock) if scenarios else ((), 0.0)
+        clock.tick("choosing a plan")
+        return solve_covering(network, threats, budget, floor, excluded, solver, clock)
 
-    def subproblem(plan: Components, floor: float, excluded: Excluded, clock: Clock) -> Reply:
-        clock.detail = "subproblem"
-        # The master has valued what is left of each threat. A small big-M must not report less.
-        rests = [(tuple(c for c in t.attack if c not in plan), t.load, t.wind) for t in scenarios]
-        known = max([threats[()], *(confirm(network, *rest) for rest in rests)], key=lambda t: t.loss)
-        B = derived_big_m(network) if big_m is None else big_m
-        reply = _milp(network, plan, excluded, known, B, solver, clock)
-        scenarios.append(reply.threat)
-        remember(threats, reply.threat)
-        return reply if B >= derived_big_m(network) else reply._replace(bound=math.inf)
+    def subproblem(plan: Components, bounds: Bounds, excluded: Excluded, clock: Clock) -> Reply:
+        known = worst_known(threats, plan, excluded)
+        threat, bound = search.worst(plan, excluded, known, bounds.upper + network.gap, clock)
+        return Reply(threat, bound, bound, final=bound <= threat.loss + network.gap)
 
     return master, subproblem
 
 
-def _fast(network: Network, threats: Threats, solver: str) -> tuple[Master, Subproblem]:
-    attacks = list_attacks(network, Clock())
-    search = None if attacks is None else Search(network, attacks, threats)
+def _milp_parts(
+    network: Network, threats: Threats, solver: str, big_m: float | None, shortcuts: bool
+) -> tuple[Master, Subproblem]:
+    """The paper's pair. With `shortcuts` it serves the fast method when attacks are too many."""
+    scenarios: list[Threat] = []  # unlike `threats`, this may hold one attack under two scenarios
 
-    def master(budget: float, floor: float, excluded: Excluded, clock: Clock) -> tuple[Components, float]:
-        clock.tick("choosing a plan")
-        return solve_covering(network, list(threats.values()), budget, floor, excluded, solver, clock)
+    def master(budget: float, floor: float, _: Excluded, clock: Clock) -> tuple[Components, float]:
+        clock.tick("master problem")
+        if (network.reactance < 0).any() and np.isinf(network.rating).any():
+            # Nothing then limits flows and angles, so (36) has no big-M.
+            return solve_covering(network, threats, budget, floor, (), solver, clock)
+        return solve_master(network, scenarios, budget, solver, clock) if scenarios else ((), 0.0)
 
-    def subproblem(plan: Components, floor: float, excluded: Excluded, clock: Clock) -> Reply:
-        known = worst_known(threats, plan, excluded)
-        if search is None or search.attacks.shape[1] > 4:
-            # With B = 0 the MILP ignores line limits: quick, and good at finding large attacks.
-            clock.detail = "looking for a strong attack"
-            known = _milp(network, plan, excluded, known, 0, solver, clock).threat
-            remember(threats, known)
-            if known.loss > floor + network.tolerance:
-                return Reply(known, math.inf, math.inf, final=False)
-        if search is not None:
-            threat, bound = search.worst(plan, excluded, known, clock)
-            return Reply(threat, bound, bound, final=clock.remaining > 0)
-        if (bound := ceiling(network, plan)) <= known.loss + network.tolerance:
-            return Reply(known, bound, bound)
-        clock.detail = f"too many attacks to list, so proving {known.loss:.1f} MW by MILP"
-        B = derived_big_m(network, known.loss)
-        reply = _milp(network, plan, excluded, known, B, solver, clock)
+    def subproblem(plan: Components, bounds: Bounds, _: Excluded, clock: Clock) -> Reply:
+        # The master has valued what the plan leaves of each threat, so report no less than that.
+        known = worst_known(threats, plan, ())
+        for old in scenarios:
+            if not set(old.attack).isdisjoint(plan):
+                clock.tick()
+                rest = confirm(network, tuple(c for c in old.attack if c not in plan), old.load, old.wind)
+                known = max(known, rest, key=lambda threat: threat.loss)
+        if shortcuts:
+            reply = _with_shortcuts(network, plan, known, bounds.lower, solver, clock)
+        else:
+            clock.detail = "subproblem"
+            B = derived_big_m(network) if big_m is None else big_m
+            reply = _milp(network, plan, known, B, derived_big_m(network), solver, clock)
+        if all(reply.threat is not old for old in scenarios):
+            scenarios.append(reply.threat)
         remember(threats, reply.threat)
         return reply
 
     return master, subproblem
+
+
+def _milp(
+    network: Network, plan: Components, known: Threat, B: float, needed: float, solver: str, clock: Clock
+) -> Reply:
+    """The paper's subproblem, which proves a bound only if B is as large as is `needed`."""
+    try:
+        threat, outcome = solve_subproblem(network, plan, B, solver, clock)
+    except OutOfTime:
+        return Reply(known, math.inf, math.inf, final=False)
+    threat = threat if threat is not None and threat.loss >= known.loss else known
+    claim = max(outcome.bound, threat.loss)
+    bound = claim if needed <= B and (network.reactance >= 0).all() else math.inf
+    return Reply(threat, bound, claim if outcome.finished else bound, outcome.finished)
+
+
+def _with_shortcuts(
+    network: Network, plan: Components, known: Threat, floor: float, solver: str, clock: Clock
+) -> Reply:
+    """Leave the slow proof until no quick attack beats the master's bound."""
+    # With B = 0 the MILP ignores line limits. It is quick, and finds most of the large attacks.
+    clock.detail = "looking for a strong attack"
+    known = _milp(network, plan, known, 0, math.inf, solver, clock).threat
+    if (bound := ceiling(network, plan)) <= known.loss + network.tolerance:
+        return Reply(known, bound, bound)
+    if known.loss > floor + network.gap and clock.remaining > 0:
+        return Reply(known, math.inf, math.inf, final=False)
+    clock.detail = f"too many attacks to list, so proving {known.loss:.1f} MW by MILP"
+    B = derived_big_m(network, known.loss)
+    return _milp(network, plan, known, B, B, solver, clock)

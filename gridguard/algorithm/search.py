@@ -31,9 +31,12 @@ class Search:
         self._headroom: Headroom | None = None
 
     def worst(
-        self, plan: Components, excluded: Sequence[Components], best: Threat, clock: Clock
+        self, plan: Components, excluded: Sequence[Components], best: Threat, enough: float, clock: Clock
     ) -> tuple[Threat, float]:
-        """Improve on `best`. Returns the worst threat found, and a bound on every attack."""
+        """Improve on `best`. Returns the worst threat found, and a bound on every attack.
+
+        The search stops at a loss above `enough`, since a better plan is then already known.
+        """
         network, tolerance = self.network, self.network.tolerance
         allowed = hits(self.attacks, plan, network) == 0
         for attack in excluded:
@@ -44,6 +47,8 @@ class Search:
         probe_at = len(left)
         try:
             while len(left := left[self.bound[left] > best.loss + tolerance]):
+                if best.loss > enough:
+                    return best, network.peak_load
                 clock.tick(f"{len(left):,} attacks left, the worst so far sheds {best.loss:.1f} MW")
                 if len(left) <= probe_at:
                     row, probe_at = self._probe(left, clock), len(left) // 4

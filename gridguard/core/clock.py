@@ -40,10 +40,14 @@ class Clock:
             raise OutOfTime
 
 
+def check_time_limit(time_limit: Any) -> float | None:
+    return None if time_limit in (None, math.inf) else check_amount("time_limit", time_limit)
+
+
 @contextmanager
 def running(time_limit: float | None, progress: bool | None) -> Iterator[Clock]:
     """A clock for a user's options, whose progress line is cleared at the end."""
-    limit = None if time_limit in (None, math.inf) else check_amount("time_limit", time_limit)
+    limit = check_time_limit(time_limit)
     with progress_bar(progress, bar_format="[{elapsed}] {desc}", leave=False) as bar:
         yield Clock(limit, None if bar.disable else bar)
 
@@ -51,8 +55,9 @@ def running(time_limit: float | None, progress: bool | None) -> Iterator[Clock]:
 def progress_bar(progress: bool | None, **options: Any) -> tqdm:
     """A text bar, which needs no widgets. With None it appears once the work has taken a while."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if progress is not None:  # otherwise tqdm obeys TQDM_DISABLE=1 in the environment
+        options["disable"] = not progress
     return tqdm(
-        disable=progress is False,
         delay=0 if progress else 3 if watched else 10,
         mininterval=0.2 if watched else 5,  # a log file keeps every update
         miniters=1,

@@ -122,3 +122,7 @@ def locate(known: Iterable[Any], names: Any, kind: str) -> list[int]:
             raise InputError(f"Unknown {kind} {quote(name)}. {suggestion(name, positions)}")
         found.append(positions[label(name)])
     return found
+
+
+def locate_components(grid: Grid, names: Iterable[str]) -> tuple[int, ...]:
+    return tuple(sorted(set(locate(grid.components, names, "line or generator"))))

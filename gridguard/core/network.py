@@ -85,6 +85,11 @@ class Network:
         """Losses closer than this, in MW, count as equal."""
         return 1e-6 + 1e-7 * self.peak_load
 
+    @property
+    def gap(self) -> float:
+        """Bounds this close, in MW, have met. It leaves room for the solvers' own tolerances."""
+        return 10 * self.tolerance
+
     def mask(self, components: Components) -> np.ndarray:
         chosen = np.zeros(self.n_components, dtype=bool)
         chosen[list(components)] = True

@@ -13,6 +13,7 @@ from gridguard.core import display
 from gridguard.core.errors import InputError, quote
 from gridguard.core.export import PathLike, write_atomically
 from gridguard.core.grid import Grid
+from gridguard.core.network import Threat
 from gridguard.core.study import FIELDS, Study
 from gridguard.core.tables import SCHEMA
 
@@ -40,6 +41,13 @@ class Scenario:
     wind_mw: pd.Series
 
     __eq__ = _equal
+
+
+def scenario_of(grid: Grid, threat: Threat) -> Scenario:
+    return Scenario(
+        pd.Series(threat.load, index=grid.buses.index, name="load_mw", copy=True),
+        pd.Series(threat.wind, index=grid.wind.index, name="wind_mw", copy=True),
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridguard.core.clock import Clock
 from gridguard.core.errors import InputError, SolverError
-from gridguard.core.grid import Grid, locate
-from gridguard.core.network import Components, Network, Threat, build_network, positions
+from gridguard.core.grid import Grid, locate, locate_components
+from gridguard.core.network import Components, Network, Threat, build_network
 from gridguard.core.result import Dispatch, Scenario
 from gridguard.core.study import Study, check_grid
 from gridguard.formulations.solvers import check_solver, optimize
@@ -77,7 +77,7 @@ def dispatch(grid: Grid, outages: Iterable[str] = (), scenario: Scenario | None 
     grid = check_grid(grid).replace()
     check_solver("HIGHS")
     network = build_network(Study(grid))
-    attack = positions(network.mask(tuple(locate(grid.components, outages, "line or generator"))))
+    attack = locate_components(grid, outages)
     load, wind = network.load.expected, network.wind.expected
     if scenario is not None:
         if not isinstance(scenario, Scenario):

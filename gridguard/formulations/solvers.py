@@ -121,10 +121,13 @@ def _supervise(run: Callable[[], Any], stop: Callable[[], Any], clock: Clock) ->
 
 
 def _scip(program: Program, clock: Clock) -> Answer:
-    from pyscipopt import Model, quicksum
+    from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
     model = Model()
     model.hideOutput()
+    # Cuts barely move the bound of a big-M problem, and doing without them halves the time.
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.FAST)
     model.setParams({"misc/catchctrlc": False, "limits/time": min(max(clock.remaining, 0), 1e20)})
     binary = set(program.binary)
     columns = zip(program.lower.tolist(), program.upper.tolist(), program.cost.tolist(), strict=True)

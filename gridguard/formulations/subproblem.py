@@ -1,6 +1,5 @@
 """The subproblem, (15)-(30): attacker and nature against the dual of the operator's LP."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -30,7 +29,6 @@ def _can_bind(network: Network) -> np.ndarray:
 def solve_subproblem(
     network: Network,
     plan: Components,
-    excluded: Sequence[Components],
     B: float,
     solver: str,
     clock: Clock,
@@ -76,7 +74,7 @@ def solve_subproblem(
     # Attacking a defended component does nothing, so w + v - wv becomes v on the others.
     cost = np.where(network.mask(plan), np.inf, network.attack_cost)
     attack, outcome = choose(
-        cp.Maximize(eta), constraints, attacked, cost, network.attack_budget, excluded, solver, clock
+        cp.Maximize(eta), constraints, attacked, cost, network.attack_budget, (), solver, clock
     )
     if attack is None:
         return None, outcome

@@ -10,7 +10,7 @@ from gridguard.core.export import PathLike
 from gridguard.core.grid import Grid
 from gridguard.readers import matpower, sheets
 
-CASES = ("tiny", "rts79", "rts79_wind", "ieee118")
+CASES = ("rts79_wind", "rts79", "ieee118", "tiny", "congested6", "counterflow4")
 
 # A wheel carries the data inside the package; a checkout keeps it beside the package.
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -18,7 +18,9 @@ DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent 
 
 
 def load_case(name: str) -> Grid:
-    """A bundled grid: "tiny", "rts79", "rts79_wind" (the paper's system) or "ieee118"."""
+    """A bundled grid: "rts79_wind" (the paper's system), "rts79", "ieee118", or one of the small
+    teaching grids "tiny", "congested6" and "counterflow4".
+    """
     return read_grid(DATA / check_choice("bundled case", name, CASES))
 
 

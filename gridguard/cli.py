@@ -1,0 +1,141 @@
+"""The `gridguard` command. Heavy imports wait until the arguments are known to be good."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from gridguard import __version__
+from gridguard.core.errors import InputError, SolverError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gridguard: error: {message}. See {self.prog} --help.\n")
+
+
+def _deviation(text: str) -> Any:
+    def size(text: str) -> Any:
+        down, colon, up = text.partition(":")
+        return (float(down), float(up)) if colon else float(down)
+
+    try:
+        if "=" not in text:
+            return size(text)
+        pairs = [item.rsplit("=", 1) for item in text.split(",")]
+        sizes = {name.strip(): size(value) for name, value in pairs}
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not like 30, 10:30 (down:up) or 4=30,5=10:30 (by name)"
+        ) from None
+    if len(sizes) < len(pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} gives a name twice")
+    return sizes
+
+
+def _farm(text: str) -> tuple[str, float]:
+    try:
+        bus, power = text.rsplit("=" if "=" in text else ":", 1)
+        return bus, float(power)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 4=120 (bus=MW)") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gridguard",
+        description="Which lines and generators to protect against attacks under uncertainty.",
+    )
+    parser.add_argument("--version", action="version", version=f"gridguard {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{reproduce,solve}")
+
+    about = "compute the paper's tables and figures"
+    reproduce = commands.add_parser("reproduce", help=about, description=about)
+    reproduce.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+
+    about = "find the best defense of one grid"
+    example = "example: gridguard solve rts79 --defense-budget 2 --attack-budget 2"
+    solve = commands.add_parser("solve", help=about, description=about, epilog=example)
+    solve.add_argument(
+        "case",
+        metavar="CASE",
+        help="a .m, .mat or .xlsx file, a folder of CSV tables, or a bundled grid such as "
+        "rts79_wind, rts79, ieee118 or tiny",
+    )
+    flags: list[tuple[str, Any, str, str]] = [
+        ("--defense-budget", float, "COST", "what the defender may spend (default: 0)"),
+        ("--attack-budget", float, "COST", "what the attacker may spend (default: 0)"),
+        ("--load-deviation-mw", _deviation, "MW", "30, 10:30 (down:up) or 4=30,5=10:30 (by bus)"),
+        ("--load-budget", float, "N", "how many loads may deviate at once (default: 0)"),
+        ("--wind-deviation-pct", _deviation, "PCT", "20, 40:10 (down:up) or W1=20 (by farm)"),
+        ("--wind-budget", float, "N", "how many farms may deviate at once (default: 0)"),
+        ("--targets", str, "KIND", "all (default), lines or generators"),
+        ("--big-m", float, "B", "the paper method's bound on prices (default: derived)"),
+        ("--time-limit", float, "SECONDS", "then stop with the best plan so far"),
+        ("--encoding", str, "NAME", "the code page of files that are not Unicode"),
+        ("--out", Path, "FILE", "save the result, with its study, as JSON"),
+    ]
+    for flag, kind, metavar, text in flags:
+        solve.add_argument(flag, type=kind, metavar=metavar, help=text)
+    solve.add_argument(
+        "--wind", type=_farm, action="append", default=[], metavar="BUS=MW", help="add a wind farm (repeatable)"
+    )
+    solve.add_argument("--method", default="fast", help="fast (default) or paper")
+    for command in (reproduce, solve):
+        command.add_argument("--solver", default="SCIP", help="SCIP (default) or HIGHS")
+        command.add_argument("--quiet", action="store_true", help="show no progress")
+    return parser
+
+
+def _solve(arguments: argparse.Namespace) -> None:
+    import gridguard as gg
+    from gridguard.core.export import check_writable
+    from gridguard.core.study import FIELDS
+    from gridguard.readers import CASES
+
+    case, out = arguments.case, arguments.out
+    if case in CASES and not Path(case, "buses.csv").exists():
+        grid = gg.load_case(case)
+    else:
+        grid = gg.read_grid(case, encoding=arguments.encoding)
+    for bus, expected_mw in arguments.wind:
+        grid = grid.with_wind(bus, expected_mw)
+    given = {field: value for field, value in vars(arguments).items() if value is not None}
+    study = gg.Study(grid, **{field: given[field] for field in FIELDS if field in given})
+    if out is not None:
+        check_writable(out)
+        if out.suffix.lower() in (".m", ".mat", ".csv", ".xlsx"):
+            raise InputError(f"--out writes JSON, which {out} is not. Give a name such as result.json.")
+    result = gg.solve(
+        study,
+        method=arguments.method,
+        solver=arguments.solver,
+        big_m=arguments.big_m,
+        time_limit=arguments.time_limit,
+        progress=False if arguments.quiet else None,
+    )
+    print(grid, study, result, sep="\n\n")
+    if out is not None:
+        result.save(out)
+        print(f"\nSaved to {out}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):  # a name that the console cannot show is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if arguments.command == "solve":
+            _solve(arguments)
+        else:
+            from gridguard.reproduce import reproduce
+
+            reproduce(arguments.out, arguments.solver, not arguments.quiet)
+    except (InputError, SolverError) as error:
+        print(f"gridguard: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("gridguard: interrupted", file=sys.stderr)
+        return 130
+    return 0

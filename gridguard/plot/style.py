@@ -1,0 +1,29 @@
+"""The shared look. It is applied to each axes, and leaves matplotlib's settings alone."""
+
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLORS = {
+    "blue": "#0072B2",
+    "red": "#D55E00",
+    "green": "#009E73",
+    "orange": "#E69F00",
+    "sky": "#56B4E9",
+    "purple": "#CC79A7",
+    "grey": "#777777",
+    "black": "#222222",
+}
+
+
+def axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 3.8)) -> Axes:
+    """`ax`, or a new axes of this size in inches, in the shared style."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
+    if not ax.has_data():
+        ax.set_prop_cycle(color=list(COLORS.values()))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="0.9")
+    ax.set_axisbelow(True)
+    return ax
