@@ -73,7 +73,7 @@ def smallest_budget(
     The budget is `result.study.defense_budget`. It is fractional if the costs are.
     """
     target = check_amount("max_loss_mw", max_loss_mw)
-    parts = prepare(study, solver=solver)
+    parts = prepare(study, Clock(), solver=solver)
     cost = pd.Series(parts.network.defense_cost, index=study.grid.components)
 
     def cheapest(*_: Any) -> tuple[Components, float]:
@@ -97,8 +97,8 @@ def cost_of_ignoring_uncertainty(
 
     Where attack-only plans tie, this takes the one that `solve` returns.
     """
-    uncertain = prepare(study, solver=solver)
-    certain = prepare(study.replace(load_budget=0, wind_budget=0), solver=solver)
+    uncertain = prepare(study, Clock(), solver=solver)
+    certain = prepare(study.replace(load_budget=0, wind_budget=0), Clock(), solver=solver)
     rows = {}
     with running(None, progress) as clock:
         for name, parts in [("attack-only", certain), ("robust", uncertain)]:
@@ -135,7 +135,7 @@ def monte_carlo(result: Result, samples: int = 1000, seed: int = 0) -> pd.DataFr
 
 
 def _listed(study: Study, solver: str) -> Parts:
-    parts = prepare(study, solver=solver)
+    parts = prepare(study, Clock(), solver=solver)
     if not parts.listed:
         raise InputError(
             "This analysis needs the list of all attacks, and there are too many. "

@@ -52,7 +52,9 @@ def _parser() -> argparse.ArgumentParser:
 
     about = "compute the paper's tables and figures"
     reproduce = commands.add_parser("reproduce", help=about, description=about)
-    reproduce.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+    reproduce.add_argument(
+        "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
 
     about = "find the best defense of one grid"
     example = "example: gridguard solve rts79 --defense-budget 2 --attack-budget 2"
@@ -79,7 +81,12 @@ def _parser() -> argparse.ArgumentParser:
     for flag, kind, metavar, text in flags:
         solve.add_argument(flag, type=kind, metavar=metavar, help=text)
     solve.add_argument(
-        "--wind", type=_farm, action="append", default=[], metavar="BUS=MW", help="add a wind farm (repeatable)"
+        "--wind",
+        type=_farm,
+        action="append",
+        default=[],
+        metavar="BUS=MW",
+        help="add a wind farm (repeatable)",
     )
     solve.add_argument("--method", default="fast", help="fast (default) or paper")
     for command in (reproduce, solve):
@@ -106,7 +113,9 @@ def _solve(arguments: argparse.Namespace) -> None:
     if out is not None:
         check_writable(out)
         if out.suffix.lower() in (".m", ".mat", ".csv", ".xlsx"):
-            raise InputError(f"--out writes JSON, which {out} is not. Give a name such as result.json.")
+            raise InputError(
+                f"--out writes JSON, which {out} is not. Give a name such as result.json."
+            )
     result = gg.solve(
         study,
         method=arguments.method,
@@ -123,7 +132,9 @@ def _solve(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):  # a name that the console cannot show is no reason to fail
+    if hasattr(
+        sys.stdout, "reconfigure"
+    ):  # a name that the console cannot show is no reason to fail
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if arguments.command == "solve":

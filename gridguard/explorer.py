@@ -44,7 +44,9 @@ def explore(study: Study | None = None, *, time_limit: float | None = 30) -> "Ex
 class Explorer(widgets.VBox):
     def __init__(self, study: Study, time_limit: float | None) -> None:
         self._study, self._time_limit = study, time_limit
-        self._parts = lru_cache(3)(lambda settings: prepare(study.replace(**dict(settings))))
+        self._parts = lru_cache(3)(
+            lambda settings: prepare(study.replace(**dict(settings)), Clock())
+        )
         self._answer = lru_cache(200)(self._solve)
 
         self.sliders = {
@@ -71,7 +73,9 @@ class Explorer(widgets.VBox):
     def __repr__(self) -> str:
         return "The GridGuard explorer. Run this cell in JupyterLab to use it."
 
-    def _solve(self, settings: Settings, budget: float, plan: tuple[str, ...] | None) -> tuple[Result, bytes]:
+    def _solve(
+        self, settings: Settings, budget: float, plan: tuple[str, ...] | None
+    ) -> tuple[Result, bytes]:
         """The best defense, or the reply to `plan`, with its map."""
         clock, parts = Clock(self._time_limit), self._parts(settings)
         if plan is None:
@@ -100,12 +104,17 @@ class Explorer(widgets.VBox):
             result, image = self._answer(settings, budget, self.picks.value if mine else None)
             title, rows = result._summary()
             if mine:
-                title, rows = "The attacker's reply", rows[:3] + self._verdict(result, settings, budget)
+                title, rows = (
+                    "The attacker's reply",
+                    rows[:3] + self._verdict(result, settings, budget),
+                )
         except (InputError, SolverError, KeyboardInterrupt) as error:
             # The old answer goes too, since it no longer belongs to the controls.
             self.report.value, self.map.layout.visibility = "", "hidden"
             message = escape(str(error) or "Interrupted. Move a control to solve again.")
-            self.status.value = f'<b class="mathjax_ignore" style="color:{COLORS["red"]}">{message}</b>'
+            self.status.value = (
+                f'<b class="mathjax_ignore" style="color:{COLORS["red"]}">{message}</b>'
+            )
             return
         self.report.value = display.as_html((title, rows))
         self.map.value, self.map.layout.visibility = image, "visible"
@@ -145,6 +154,8 @@ def _choices(study: Study) -> list[tuple[str, str]]:
     ]
     lines = [
         (f"{name}: bus {start} to {end}", name)
-        for name, start, end in zip(grid.lines.index, grid.lines.from_bus, grid.lines.to_bus, strict=True)
+        for name, start, end in zip(
+            grid.lines.index, grid.lines.from_bus, grid.lines.to_bus, strict=True
+        )
     ]
     return {"all": generators + lines, "lines": lines, "generators": generators}[study.targets]

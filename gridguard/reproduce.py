@@ -33,7 +33,9 @@ def reproduce(out: Path, solver: str, progress: bool) -> None:
     check_solver(solver)
     check_writable(out / "table_1.csv")
 
-    def save(name: str, draw: Callable[..., Any], *data: Any, size: tuple[float, float] = (6.4, 4)) -> None:
+    def save(
+        name: str, draw: Callable[..., Any], *data: Any, size: tuple[float, float] = (6.4, 4)
+    ) -> None:
         figure = Figure(size, layout="constrained")
         draw(*data, ax=figure.subplots())
         for suffix in ("png", "pdf"):
@@ -50,7 +52,9 @@ def reproduce(out: Path, solver: str, progress: bool) -> None:
         losses = table.filter(regex="_mw$|status").rename(columns=HEADINGS)
         moves = table.filter(regex="defended|attacked").rename(columns=HEADINGS).replace("", "-")
         for part in (losses, moves):
-            print(part.rename_axis(None).to_string(float_format="{:g}".format), end="\n\n", flush=True)
+            print(
+                part.rename_axis(None).to_string(float_format="{:g}".format), end="\n\n", flush=True
+            )
     save("table_2_load_deviation", plot.paper_table, tables["II"])
     save("table_3_defense_budget", plot.paper_table, tables["III"])
 

@@ -71,7 +71,9 @@ def sweep(
         finished = in_order(todo, limit, progress, **options)
     else:
         finished = _on_executor(executor, todo, limit, options)
-    bar = progress_bar(progress, total=len(studies), initial=len(results), desc="sweep", unit="point")
+    bar = progress_bar(
+        progress, total=len(studies), initial=len(results), desc="sweep", unit="point"
+    )
     with bar, closing(finished):
         for i, result in finished:
             results[i] = result
@@ -99,7 +101,7 @@ def in_order(
             # The sweep has its own bar, so a point shows its progress only if it takes a while.
             with running(time_limit, None if progress else progress) as clock:
                 if parts is None or parts.method == "paper":
-                    parts = prepare(studies[i], **options)
+                    parts = prepare(studies[i], clock, **options)
                 result = defend(parts, studies[i].defense_budget, clock)
             yield i, result
 
@@ -123,7 +125,9 @@ def _on_executor(
 
 
 def _fingerprint(study: Study, *more: Any) -> str:
-    return hashlib.sha256(json.dumps([study_record(study), *more], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([study_record(study), *more], sort_keys=True).encode()
+    ).hexdigest()
 
 
 def _file(folder: Path, study: Study, options: dict[str, Any], cut_at: float | None) -> Path:

@@ -1,5 +1,6 @@
 """The game by exhaustion, sharing no code with the package beyond its tables."""
 
+from functools import cache
 from itertools import combinations, product
 
 import numpy as np
@@ -138,3 +139,9 @@ def random_study(seed, odd=False):
         field = "load_budget" if study.load_budget > study.wind_budget else "wind_budget"
         study = study.replace(**{field: getattr(study, field) - 1})
     return study
+
+
+@cache
+def solved(seed):
+    study = random_study(seed, odd=seed % 2)
+    return study, attack_values(study)

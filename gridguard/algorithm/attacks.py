@@ -1,6 +1,7 @@
 """The list of all affordable attacks."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -36,11 +37,13 @@ def list_attacks(network: Network) -> np.ndarray | None:
     ])  # fmt: skip
 
 
-def hits(attacks: np.ndarray, components: Sequence[int] | np.ndarray, network: Network) -> np.ndarray:
+def hits(
+    attacks: np.ndarray, components: Sequence[int] | np.ndarray, network: Network
+) -> np.ndarray:
     """How many of the given components each attack contains."""
     member = np.zeros(network.n_components + 1, dtype=np.uint8)
     member[list(components)] = 1
-    return sum(member[column] for column in attacks.T)
+    return reduce(np.add, (member[column] for column in attacks.T))
 
 
 def unpadded(row: np.ndarray, network: Network) -> Components:

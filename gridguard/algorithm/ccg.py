@@ -42,7 +42,7 @@ def solve(
     shown always (True), never (False), or once a solve has taken a while (None).
     """
     with running(time_limit, progress) as clock:
-        return defend(prepare(study, method, solver, big_m), study.defense_budget, clock)
+        return defend(prepare(study, clock, method, solver, big_m), study.defense_budget, clock)
 
 
 def worst_attack(
@@ -60,7 +60,7 @@ def worst_attack(
     The options are those of `solve`.
     """
     with running(time_limit, progress) as clock:
-        return attack(prepare(study, method, solver, big_m), defended, clock)
+        return attack(prepare(study, clock, method, solver, big_m), defended, clock)
 
 
 def defend(parts: Parts, budget: float, clock: Clock) -> Result:
@@ -91,7 +91,7 @@ def _held(parts: Parts, plan: Components, excluded: Excluded) -> Parts:
 
 
 def iterate(parts: Parts, budget: float, clock: Clock, excluded: Excluded = ()) -> Result:
-    """Alternate master and subproblem until the bounds meet. No plan may contain an excluded one."""
+    """Alternate master and subproblem until the bounds meet. No plan contains an excluded one."""
     network = parts.network
     replies: dict[Components, Reply] = {}
     steps: list[Step] = []
@@ -104,19 +104,32 @@ def iterate(parts: Parts, budget: float, clock: Clock, excluded: Excluded = ()) 
             lower = max(lower, bound)
             # A claim below the lower bound was wrong: its big-M was too small.
             replies = {old: r for old, r in replies.items() if r.claim >= lower - network.gap}
-            upper, best = min(((r.claim, old) for old, r in replies.items()), default=(math.inf, ()))
+            upper, best = min(
+                ((r.claim, old) for old, r in replies.items()), default=(math.inf, ())
+            )
             # The covering master is not cut short like this, since it has a favourite among ties.
             if upper <= lower + network.gap and not parts.listed:
                 plan = best
             repeated = plan in replies and replies[plan].final
-            reply = replies.pop(plan) if repeated else parts.subproblem(plan, Bounds(lower, upper), (), clock)
+            reply = (
+                replies.pop(plan)
+                if repeated
+                else parts.subproblem(plan, Bounds(lower, upper), (), clock)
+            )
             replies[plan] = reply
-            steps.append(Step(lower, min(upper, reply.claim, ceiling(network, plan)), plan, reply.threat))
+            steps.append(
+                Step(lower, min(upper, reply.claim, ceiling(network, plan)), plan, reply.threat)
+            )
             converged = repeated or reply.claim <= lower + network.gap
 
-    if not replies:
-        replies[plan] = Reply(worst_known(parts.threats, plan, ()), math.inf, math.inf)
-        steps.append(Step(lower, ceiling(network, plan), plan, replies[plan].threat))
+    if not converged and (parts.listed or not replies):
+        with suppress(OutOfTime):  # a last, short choice makes use of what the search has found
+            plan, bound = parts.master(budget, lower, excluded, clock.overtime(1))
+            lower = max(lower, bound)
+        if plan not in replies:
+            replies[plan] = Reply(worst_known(parts.threats, plan, ()), math.inf, math.inf)
+            upper = min([ceiling(network, plan), *(step.upper for step in steps)])
+            steps.append(Step(lower, upper, plan, replies[plan].threat))
 
     def proved(plan: Components) -> float:
         """Defending more never hurts, so a plan inherits the bounds of its subsets."""
@@ -134,7 +147,7 @@ def iterate(parts: Parts, budget: float, clock: Clock, excluded: Excluded = ()) 
         status = "unproved" if converged else "time_limit"
     if converged and not parts.listed:
         threat = _without_padding(network, threat, clock)
-    return _result(parts, budget, status, Step(lower, upper, plan, threat), steps)
+    return _result(parts, budget, status, Step(lower, upper, plan, threat), steps, clock)
 
 
 def _without_padding(network: Network, threat: Threat, clock: Clock) -> Threat:
@@ -143,25 +156,41 @@ def _without_padding(network: Network, threat: Threat, clock: Clock) -> Threat:
     for component in threat.attack:
         if clock.remaining > 0:
             rest = tuple(c for c in threat.attack if c != component)
-            if (smaller := confirm(network, rest, threat.load, threat.wind)).loss >= loss - 1e-7:
+            if (
+                smaller := confirm(network, rest, threat.load, threat.wind, clock)
+            ).loss >= loss - 1e-7:
                 threat = smaller
     return threat
 
 
-def _result(parts: Parts, budget: float, status: str, last: Step, steps: list[Step]) -> Result:
+def _result(
+    parts: Parts, budget: float, status: str, last: Step, steps: list[Step], clock: Clock
+) -> Result:
     grid, threat, components = parts.study.grid, last.threat, parts.study.grid.components
 
     def names(chosen: Components) -> tuple[str, ...]:
         return tuple(components[c] for c in chosen)
 
-    confirmed = redispatch(parts.network, threat.attack, threat.load, threat.wind)
+    network, confirmed = parts.network, parts.normal
+    deviates = (threat.load != network.load.expected).any() or (
+        threat.wind != network.wind.expected
+    ).any()
+    if threat.attack or deviates:
+        confirmed = redispatch(network, threat.attack, threat.load, threat.wind, clock)
     dispatch = labelled(grid, threat.attack, confirmed)
     loss = dispatch.load_loss
-    if status == "optimal" and abs(loss - threat.loss) > parts.network.gap:
+    if status == "optimal" and abs(loss - threat.loss) > network.gap:
         status = "unproved"  # two LPs disagree, so the data are too badly scaled to trust
     history = pd.DataFrame(
         [
-            (i, step.lower, step.upper, step.threat.loss, names(step.plan), names(step.threat.attack))
+            (
+                i,
+                step.lower,
+                step.upper,
+                step.threat.loss,
+                names(step.plan),
+                names(step.threat.attack),
+            )
             for i, step in enumerate(steps, start=1)
         ],
         columns=["iteration", "lower_bound", "upper_bound", "load_loss", "defended", "attacked"],

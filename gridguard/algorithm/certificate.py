@@ -127,7 +127,10 @@ class Certificate:
         shed = self._shed + (pushed * self._shed_by[rows]).sum(axis=0)
         shed += abs((mix * self._shed_by[rows]).sum(axis=1)).sum(axis=0)
 
-        rows, pushed = np.r_[rows, np.full((1, n), len(self._scaled) - 1)], np.r_[pushed, np.ones((1, n))]
+        rows, pushed = (
+            np.r_[rows, np.full((1, n), len(self._scaled) - 1)],
+            np.r_[pushed, np.ones((1, n))],
+        )
         for first in range(0, n, step):
             part = slice(first, first + step)
             use = self._combine(rows[:, part], pushed[:, part])
@@ -155,7 +158,11 @@ def _moves(
     network, L = operator.network, operator.network.n_lines
     rises, falls, lulls = network.load.up * serve_rises, give[operator.served], give[operator.wind]
     sizes = np.r_[-rises, falls, -lulls]
-    buses = np.r_[np.arange(network.n_buses), np.arange(network.n_buses), operator.bus[operator.wind.start - L : operator.wind.stop - L]]
+    buses = np.r_[
+        np.arange(network.n_buses),
+        np.arange(network.n_buses),
+        operator.bus[operator.wind.start - L : operator.wind.stop - L],
+    ]
     n_loads = np.count_nonzero(rises) + np.count_nonzero(falls)
     buses, sizes = buses[sizes != 0], sizes[sizes != 0]
     injections = np.zeros((len(sizes), network.n_buses))

@@ -56,7 +56,7 @@ def worst_nature(
         if not (moves := moves + farms):
             return
         measure = _gauge(lp, attack, upper, dispatch, moves, loads_left + farms_left, clock)
-        # A rise adds at most its own size, so it is measured only if it looks like one of the worst.
+        # A rise adds at most its own size, so it is measured only if it may be among the worst.
         gain = {move: move.change if move.change > 0 else measure(move) for move in moves}
         guessed = {move for move in moves if move.change > 0}
         while True:

@@ -1,6 +1,7 @@
-"""The interchangeable parts of the C&CG loop: the paper's master and subproblem, or the fast ones."""
+"""The C&CG loop's interchangeable parts: the paper's master and subproblem, or the fast ones."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,11 +12,20 @@ from gridguard.algorithm.attacks import list_attacks
 from gridguard.algorithm.search import Search
 from gridguard.core.clock import Clock, OutOfTime
 from gridguard.core.errors import InputError, check_amount, check_choice
-from gridguard.core.network import Components, Network, Threat, Threats, build_network, largest_sum, remember, worst_known
+from gridguard.core.network import (
+    Components,
+    Network,
+    Threat,
+    Threats,
+    build_network,
+    largest_sum,
+    remember,
+    worst_known,
+)
 from gridguard.core.study import Study, snapshot
 from gridguard.formulations.covering import solve_covering
 from gridguard.formulations.master import solve_master
-from gridguard.formulations.operator import confirm
+from gridguard.formulations.operator import Operator, confirm, redispatch
 from gridguard.formulations.solvers import check_solver
 from gridguard.formulations.subproblem import derived_big_m, solve_subproblem
 
@@ -49,6 +59,7 @@ class Parts:
     study: Study
     method: str
     network: Network
+    normal: Operator  # solved with no attack and no deviation
     threats: Threats  # the subproblem adds to these, and the master reads them
     listed: bool  # whether every attack is listed, without which nothing can be excluded
     master: Master
@@ -62,18 +73,27 @@ def check_options(method: str, solver: str, big_m: float | None) -> tuple[str, s
     return method, check_solver(solver), None if big_m is None else check_amount("big_m", big_m)
 
 
-def prepare(study: Study, method: str = "fast", solver: str = "SCIP", big_m: float | None = None) -> Parts:
+def prepare(
+    study: Study,
+    clock: Clock,
+    method: str = "fast",
+    solver: str = "SCIP",
+    big_m: float | None = None,
+) -> Parts:
     study = snapshot(study)
     method, solver, big_m = check_options(method, solver, big_m)
     network = build_network(study)
     # The threat that is always there gives the loop an answer, however soon time runs out.
-    threats = {(): confirm(network, (), network.load.expected, network.wind.expected)}
+    expected, started = (network.load.expected, network.wind.expected), time.monotonic()
+    normal = redispatch(network, (), *expected, clock)
+    threats: Threats = {(): Threat((), *expected, float(normal.shed.value.sum()))}
+    clock.deadline -= time.monotonic() - started  # to leave time for confirming the answer
     attacks = list_attacks(network) if method == "fast" else None
     if attacks is not None:
         pair = _listing_parts(Search(network, attacks, threats), solver)
     else:
         pair = _milp_parts(network, threats, solver, big_m, shortcuts=method == "fast")
-    return Parts(study, method, network, threats, attacks is not None, *pair)
+    return Parts(study, method, network, normal, threats, attacks is not None, *pair)
 
 
 def ceiling(network: Network, plan: Components) -> float:
@@ -89,7 +109,9 @@ def ceiling(network: Network, plan: Components) -> float:
 def _listing_parts(search: Search, solver: str) -> tuple[Master, Subproblem]:
     network, threats = search.network, search.threats
 
-    def master(budget: float, floor: float, excluded: Excluded, clock: Clock) -> tuple[Components, float]:
+    def master(
+        budget: float, floor: float, excluded: Excluded, clock: Clock
+    ) -> tuple[Components, float]:
         clock.tick("choosing a plan")
         return solve_covering(network, threats, budget, floor, excluded, solver, clock)
 
@@ -120,7 +142,13 @@ def _milp_parts(
         for old in scenarios:
             if not set(old.attack).isdisjoint(plan):
                 clock.tick()
-                rest = confirm(network, tuple(c for c in old.attack if c not in plan), old.load, old.wind)
+                rest = confirm(
+                    network,
+                    tuple(c for c in old.attack if c not in plan),
+                    old.load,
+                    old.wind,
+                    clock,
+                )
                 known = max(known, rest, key=lambda threat: threat.loss)
         if shortcuts:
             reply = _with_shortcuts(network, plan, known, bounds.lower, solver, clock)
@@ -137,7 +165,13 @@ def _milp_parts(
 
 
 def _milp(
-    network: Network, plan: Components, known: Threat, B: float, needed: float, solver: str, clock: Clock
+    network: Network,
+    plan: Components,
+    known: Threat,
+    B: float,
+    needed: float,
+    solver: str,
+    clock: Clock,
 ) -> Reply:
     """The paper's subproblem, which proves a bound only if B is as large as is `needed`."""
     try:
@@ -156,6 +190,7 @@ def _with_shortcuts(
     """Leave the slow proof until no quick attack beats the master's bound."""
     # With B = 0 the MILP ignores line limits. It is quick, and finds most of the large attacks.
     clock.detail = "looking for a strong attack"
+    floor = max(floor, known.loss)
     known = _milp(network, plan, known, 0, math.inf, solver, clock).threat
     if (bound := ceiling(network, plan)) <= known.loss + network.tolerance:
         return Reply(known, bound, bound)

@@ -26,7 +26,7 @@ class Response:
         island = operator.island[operator.bus]
         total = np.bincount(island, room[L:])
         self.weight = DROOP * room[L:] / np.where(total > 0, total, 1)[island]
-        # An island with no room still needs a reference angle. Using it breaks a limit, and is seen.
+        # An island with no room still needs a reference angle. Any use of it breaks a limit.
         self.weight[np.unique(island, return_index=True)[1][total == 0]] = DROOP
 
         # Below (8) and (9), a row for each injection: change + weight * angle = 0.
@@ -38,7 +38,9 @@ class Response:
         except RuntimeError:
             raise Undetermined from None
 
-    def to(self, pushes: np.ndarray, injections: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+    def to(
+        self, pushes: np.ndarray, injections: np.ndarray, clock: Clock
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The change of dispatch for each row of causes, and how far it misses (8) and (9).
 
         A push on a line is a shift of its angle, and on anything else a change of its set point.

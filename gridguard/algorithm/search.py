@@ -11,7 +11,16 @@ from gridguard.algorithm.nature import worst_nature
 from gridguard.algorithm.response import Undetermined
 from gridguard.algorithm.warm import WarmOperator
 from gridguard.core.clock import Clock, OutOfTime
-from gridguard.core.network import Box, Components, Network, Threat, Threats, largest_sum, remember, worst_known
+from gridguard.core.network import (
+    Box,
+    Components,
+    Network,
+    Threat,
+    Threats,
+    largest_sum,
+    remember,
+    worst_known,
+)
 
 # These affect speed and memory, and never the answer.
 MAX_ENTRIES = 5_000_000  # of any dense matrix in a certificate
@@ -31,7 +40,12 @@ class Search:
         self._headroom: Headroom | None = None
 
     def worst(
-        self, plan: Components, excluded: Sequence[Components], best: Threat, enough: float, clock: Clock
+        self,
+        plan: Components,
+        excluded: Sequence[Components],
+        best: Threat,
+        enough: float,
+        clock: Clock,
     ) -> tuple[Threat, float]:
         """Improve on `best`. Returns the worst threat found, and a bound on every attack.
 
@@ -59,7 +73,7 @@ class Search:
                     best = max(best, self._settle(row, best.loss, clock), key=lambda t: t.loss)
             # Of attacks that tie, report the first listed. It has no padding, and does not depend
             # on what was searched before.
-            for row in np.flatnonzero(allowed & (self.bound >= best.loss - tolerance)):
+            for row in np.flatnonzero(allowed & (self.bound >= best.loss - tolerance)).tolist():
                 if unpadded(self.attacks[row], network) == best.attack:
                     break
                 threat = self._settle(row, best.loss - 2 * tolerance, clock)
@@ -81,13 +95,22 @@ class Search:
     def _probe(self, left: np.ndarray, clock: Clock) -> int:
         """A likely worst attack, from those that cut the most power."""
         network = self.network
-        load, wind = _strained(network.load, network.load.up), _strained(network.wind, -network.wind.down)
+        load, wind = (
+            _strained(network.load, network.load.up),
+            _strained(network.wind, -network.wind.down),
+        )
         _, normal = self.operator.evaluate((), load, wind, clock)
-        power = np.r_[abs(normal[: network.n_lines]), self.operator.limits[1, network.n_lines : network.n_components], 0]
+        power = np.r_[
+            abs(normal[: network.n_lines]),
+            self.operator.limits[1, network.n_lines : network.n_components],
+            0,
+        ]
         cut = sum(power.astype(np.float32)[column] for column in self.attacks[left].T)
         losses = {}
         for row in left[np.sort(np.argpartition(-cut, min(PROBES, len(left)) - 1)[:PROBES])]:
-            threat, _ = self.operator.evaluate(unpadded(self.attacks[row], network), load, wind, clock)
+            threat, _ = self.operator.evaluate(
+                unpadded(self.attacks[row], network), load, wind, clock
+            )
             remember(self.threats, threat)
             losses[row] = threat.loss
         return max(losses, key=losses.__getitem__)
@@ -139,12 +162,14 @@ class Search:
             swing = Certificate(operator, normal, components[:0], False, clock).swing
             self._headroom = Headroom(operator, swing[: self.network.n_lines])
         # The easy way to survive nature is to do without uncertain wind and shed every rise.
-        easy = wind.expected - wind.down, largest_sum(load.up, load.budget), False
-        for available, rises, serve_rises in [easy, (wind.expected, 0, True)]:
+        easy = wind.expected - wind.down, float(largest_sum(load.up, load.budget)), False
+        for available, rises, serve_rises in [easy, (wind.expected, 0.0, True)]:
             least = operator.evaluate(attack, load.expected, available, clock)[0].loss
             if (spare := threshold - least - rises) >= -self.network.tolerance:
                 shed = least + SHARE * max(spare, 0)
-                if (dispatch := self._headroom.dispatch(attack, available, shed, clock)) is not None:
+                if (
+                    dispatch := self._headroom.dispatch(attack, available, shed, clock)
+                ) is not None:
                     return Certificate(operator, dispatch, components, serve_rises, clock)
         return None
 

@@ -21,12 +21,18 @@ class Clock:
 
     def __init__(self, time_limit: float | None = None, bar: tqdm | None = None) -> None:
         self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-        self.stage = self.detail = ""
+        self.stage, self.detail = "starting", ""
         self._bar = bar
 
     @property
     def remaining(self) -> float:
         return self.deadline - time.monotonic()
+
+    def overtime(self, seconds: float | None = None) -> "Clock":
+        """The same progress line with a new deadline, for work that every answer needs."""
+        clock = Clock(seconds, self._bar)
+        clock.stage, clock.detail = self.stage, "operator LP"
+        return clock
 
     def show(self) -> None:
         if self._bar is not None:

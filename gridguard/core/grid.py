@@ -41,7 +41,9 @@ class Grid:
         unused = "Columns that the model does not use: "
         given = [self.notes] if isinstance(self.notes, str) else map(str, self.notes)
         notes = [note for note in given if note != NO_RATINGS and not note.startswith(unused)]
-        if extra := [f"{t}.{c}" for t, f in self._tables().items() for c in f if c not in SCHEMA[t]]:
+        if extra := [
+            f"{t}.{c}" for t, f in self._tables().items() for c in f if c not in SCHEMA[t]
+        ]:
             notes.append(f"{unused}{', '.join(extra)}.")
         if len(self.lines) and np.isinf(self.lines.rating_mw).all():
             notes.append(NO_RATINGS)

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 STATUS = {
     "optimal": "proved",
     "unproved": "not a proof: the upper bound rests on an assumption",
-    "time_limit": "the best plan so far",
+    "time_limit": "the best plan so far, and worse attacks on it may exist",
 }
 
 

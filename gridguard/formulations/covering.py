@@ -31,7 +31,9 @@ def solve_covering(
     whatever the order in which the threats were found.
     """
     defensible = affordable(network.defense_cost, budget)
-    floor = max([floor, *(t.loss for t in threats.values() if not defensible[list(t.attack)].any())])
+    floor = max(
+        [floor, *(t.loss for t in threats.values() if not defensible[list(t.attack)].any())]
+    )
     above = [threat for threat in threats.values() if threat.loss > floor + network.tolerance]
     if not above:
         return (), floor

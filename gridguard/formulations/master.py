@@ -20,7 +20,9 @@ def solve_master(
     xi = cp.Variable(nonneg=True)
 
     largest = np.minimum(np.r_[network.rating, network.capacity], network.peak_load)
-    if (network.reactance < 0).any():  # flows may then go round loops, and only the ratings limit them
+    if (
+        network.reactance < 0
+    ).any():  # flows may then go round loops, and only the ratings limit them
         largest[:L] = network.rating
     # No two angles differ by more than the drops along a path, which has fewer lines than buses.
     M = np.sort(abs(network.reactance) * largest[:L])[::-1][: network.n_buses - 1].sum()

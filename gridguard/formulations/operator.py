@@ -55,18 +55,24 @@ def _between(lower: Any, upper: np.ndarray) -> cp.Variable:
     return cp.Variable(len(upper), bounds=[np.broadcast_to(lower, upper.shape), upper])
 
 
-def redispatch(network: Network, attack: Components, load: np.ndarray, wind: np.ndarray) -> Operator:
-    """Solve the operator's LP with the attacked components out of service."""
+def redispatch(
+    network: Network, attack: Components, load: np.ndarray, wind: np.ndarray, clock: Clock
+) -> Operator:
+    """Solve the operator's LP with the attacked components out, whatever the deadline."""
     model = operator(network, attack, load, wind)
     out = [cp.hstack([model.flow, model.output])[list(attack)] == 0] if attack else []  # (8), (9)
     problem = cp.Problem(cp.Minimize(cp.sum(model.shed)), model.constraints + out)  # (5)
-    if not optimize(problem, "HIGHS", Clock()).found:
+    if not optimize(problem, "HIGHS", clock.overtime()).found:
         raise SolverError("HiGHS found no dispatch. Look for extreme values in the grid.")
     return model
 
 
-def confirm(network: Network, attack: Components, load: np.ndarray, wind: np.ndarray) -> Threat:
-    return Threat(attack, load, wind, float(redispatch(network, attack, load, wind).shed.value.sum()))
+def confirm(
+    network: Network, attack: Components, load: np.ndarray, wind: np.ndarray, clock: Clock
+) -> Threat:
+    return Threat(
+        attack, load, wind, float(redispatch(network, attack, load, wind, clock).shed.value.sum())
+    )
 
 
 def dispatch(grid: Grid, outages: Iterable[str] = (), scenario: Scenario | None = None) -> Dispatch:
@@ -84,14 +90,16 @@ def dispatch(grid: Grid, outages: Iterable[str] = (), scenario: Scenario | None 
             raise InputError("scenario must be a Scenario(load_mw, wind_mw).")
         load = _realised(load, scenario.load_mw, grid.buses.index, "bus")
         wind = _realised(wind, scenario.wind_mw, grid.wind.index, "wind farm")
-    return labelled(grid, attack, redispatch(network, attack, load, wind))
+    return labelled(grid, attack, redispatch(network, attack, load, wind, Clock()))
 
 
 def _realised(expected: np.ndarray, given: Any, known: pd.Index, kind: str) -> np.ndarray:
     """A scenario's values by position, with the expected value wherever it gives none."""
     given = pd.to_numeric(pd.Series(given), errors="coerce").astype(float)
     if len(wrong := given.index[~((given >= 0) & (given < np.inf))]):
-        raise InputError(f"The scenario at {kind} {wrong[0]} must be a finite number of at least 0.")
+        raise InputError(
+            f"The scenario at {kind} {wrong[0]} must be a finite number of at least 0."
+        )
     values = expected.copy()
     values[locate(known, given.index, kind)] = given
     return values

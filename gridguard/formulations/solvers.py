@@ -51,7 +51,8 @@ def check_solver(solver: Any) -> str:
         except ImportError:
             other = ', or pass solver="HIGHS"' if needed == "SCIP" else ""
             raise InputError(
-                f"The solver {needed} is not installed. Run `pip install {PACKAGES[needed]}`{other}."
+                f"The solver {needed} is not installed. "
+                f"Run `pip install {PACKAGES[needed]}`{other}."
             ) from None
     return name
 
@@ -77,7 +78,10 @@ def _program(data: dict[str, Any]) -> Program:
         return default if data[key] is None else data[key].copy()
 
     equal, at_most = part("b", np.empty(0)), part("h", np.empty(0))
-    lower, upper = part("lower_bounds", np.full(n, -np.inf)), part("upper_bounds", np.full(n, np.inf))
+    lower, upper = (
+        part("lower_bounds", np.full(n, -np.inf)),
+        part("upper_bounds", np.full(n, np.inf)),
+    )
     binary = data["bool_vars_idx"]
     lower[binary], upper[binary] = 0, 1
     return Program(
@@ -125,12 +129,14 @@ def _scip(program: Program, clock: Clock) -> Answer:
 
     model = Model()
     model.hideOutput()
-    # Cuts barely move the bound of a big-M problem, and doing without them halves the time.
-    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    # On big-M problems, cuts below the root and costly heuristics take more time than they save.
+    model.setParam("separating/maxrounds", 0)
     model.setHeuristics(SCIP_PARAMSETTING.FAST)
     model.setParams({"misc/catchctrlc": False, "limits/time": min(max(clock.remaining, 0), 1e20)})
     binary = set(program.binary)
-    columns = zip(program.lower.tolist(), program.upper.tolist(), program.cost.tolist(), strict=True)
+    columns = zip(
+        program.lower.tolist(), program.upper.tolist(), program.cost.tolist(), strict=True
+    )
     x = [
         model.addVar(vtype="B" if j in binary else "C", lb=lower, ub=upper, obj=cost)
         for j, (lower, upper, cost) in enumerate(columns)

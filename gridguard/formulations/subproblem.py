@@ -35,7 +35,7 @@ def solve_subproblem(
 ) -> tuple[Threat | None, Outcome]:
     """The worst threat to a plan, provided that no price strays more than B outside [0, 1]."""
     A, x, L = network.incidence, network.reactance, network.n_lines
-    attacked = cp.Variable(network.n_components, boolean=True)  # 1 - v
+    attacked = cp.Variable(network.n_components or 1, boolean=True)  # 1 - v, and never empty
     price = cp.Variable(network.n_buses, bounds=[-B, 1 + B])  # lambda
     alpha = cp.Variable(network.n_buses, nonpos=True)  # (29)
     rho = cp.Variable(network.n_buses, nonpos=True)  # like beta, for negative loads
@@ -72,14 +72,15 @@ def solve_subproblem(
         eta += wind.worth
 
     # Attacking a defended component does nothing, so w + v - wv becomes v on the others.
-    cost = np.where(network.mask(plan), np.inf, network.attack_cost)
+    cost = np.full(attacked.size, np.inf)
+    cost[: network.n_components] = np.where(network.mask(plan), np.inf, network.attack_cost)
     attack, outcome = choose(
         cp.Maximize(eta), constraints, attacked, cost, network.attack_budget, (), solver, clock
     )
     if attack is None:
         return None, outcome
     available = wind.realised() if wind else network.wind.expected
-    return confirm(network, attack, load.realised(), available), outcome
+    return confirm(network, attack, load.realised(), available, clock), outcome
 
 
 class Nature(NamedTuple):
@@ -91,14 +92,18 @@ class Nature(NamedTuple):
 
     def realised(self) -> np.ndarray:
         up, down = self.up.value.round(), self.down.value.round()
-        return np.maximum(self.box.expected + self.box.up * up - self.box.down * down, 0)  # (1), (3)
+        return np.maximum(
+            self.box.expected + self.box.up * up - self.box.down * down, 0
+        )  # (1), (3)
 
 
 def _nature(box: Box, price: cp.Expression, low: float, high: float) -> Nature:
     """Nature's choice from one uncertainty set, for prices between low and high."""
     n = len(box.expected)
     if box.budget == 0:
-        return Nature(box, cp.Constant(np.zeros(n)), cp.Constant(np.zeros(n)), box.expected @ price, [])
+        return Nature(
+            box, cp.Constant(np.zeros(n)), cp.Constant(np.zeros(n)), box.expected @ price, []
+        )
     up, down = cp.Variable(n, boolean=True), cp.Variable(n, boolean=True)
     price_up, price_down = cp.Variable(n), cp.Variable(n)
     constraints = [

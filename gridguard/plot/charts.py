@@ -29,11 +29,21 @@ LABELS = {
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Both bounds at each iteration, as in the paper's Fig. 4."""
     ax, history = axes(ax), result.history
-    ax.plot(history.iteration, history.upper_bound, "v-", c=COLORS["red"], label="upper bound (subproblem)")
-    ax.plot(history.iteration, history.lower_bound, "^-", c=COLORS["blue"], label="lower bound (master)")
+    ax.plot(
+        history.iteration,
+        history.upper_bound,
+        "v-",
+        c=COLORS["red"],
+        label="upper bound (subproblem)",
+    )
+    ax.plot(
+        history.iteration, history.lower_bound, "^-", c=COLORS["blue"], label="lower bound (master)"
+    )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="Iteration", ylabel="Load loss (MW)")
-    ax.set_title(f"{result.method.capitalize()} method: {display.mw(result.load_loss)}, {result.status}")
+    ax.set_title(
+        f"{result.method.capitalize()} method: {display.mw(result.load_loss)}, {result.status}"
+    )
     ax.legend(frameon=False)
     return ax
 
@@ -46,11 +56,22 @@ def realization(result: Result, ax: Axes | None = None) -> Axes:
         loads = loads.query("actual != expected")
     table = pd.concat([loads, study.wind_range.assign(actual=scenario.wind_mw)])
     x, change, n = np.arange(len(table)), (table.actual - table.expected).to_numpy(), len(loads)
-    ax.bar(x, table.high - table.low, bottom=table.low - table.expected, color="0.9", label="possible range")
+    ax.bar(
+        x,
+        table.high - table.low,
+        bottom=table.low - table.expected,
+        color="0.9",
+        label="possible range",
+    )
     for part, label, color in [(slice(n), "load", "orange"), (slice(n, None), "wind", "green")]:
         if len(x[part]):
             bars = ax.bar(x[part], change[part], 0.55, color=COLORS[color], label=label)
-            ax.bar_label(bars, [f"{v:+.3g}".replace("-", "−") if v else "" for v in change[part]], fontsize=8, padding=2)
+            ax.bar_label(
+                bars,
+                [f"{v:+.3g}".replace("-", "−") if v else "" for v in change[part]],
+                fontsize=8,
+                padding=2,
+            )
     ax.axhline(0, color=COLORS["black"], linewidth=0.8)
     _ticks(ax.xaxis, table.index)
     ax.use_sticky_edges = False
@@ -70,7 +91,9 @@ def sensitivity(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
         label = f"{others[0].replace('_', ' ')} = {value}" if others else None
         ax.plot(curve[first], curve.load_loss, marker="osD^v"[i % 5], label=label)
     if len(open_ := shown[shown.status != "optimal"]):
-        ax.plot(open_[first], open_.load_loss, "x", c=COLORS["black"], markersize=12, label="not proved")
+        ax.plot(
+            open_[first], open_.load_loss, "x", c=COLORS["black"], markersize=12, label="not proved"
+        )
     if pd.api.types.is_integer_dtype(shown[first]):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=LABELS[first], ylabel=LOSS, ylim=(0, 1.08 * shown.load_loss.max() or 1))
@@ -84,14 +107,16 @@ def heat_map(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A two-field sweep's loss, with the first field across. A star marks what is not proved."""
     across, up = _swept(sweep, (2,))
     shown = _readable(sweep).drop_duplicates([across, up])
-    loss, status = (shown.pivot(index=up, columns=across, values=v) for v in ("load_loss", "status"))
+    loss, status = (
+        shown.pivot(index=up, columns=across, values=v) for v in ("load_loss", "status")
+    )
     ax = axes(ax)
     image = ax.imshow(loss, origin="lower", cmap="cividis_r", aspect="auto", vmin=0)
     for (row, column), value in np.ndenumerate(loss.to_numpy()):
         if not np.isnan(value):
             text = f"{value:.{0 if value >= 100 else 1}f}".removesuffix(".0")
             text += "" if status.iat[row, column] == "optimal" else "*"
-            color = "white" if image.norm(value) > 0.5 else "black"
+            color = "white" if value > 0.5 * image.get_clim()[1] else "black"
             ax.text(column, row, text, ha="center", va="center", color=color)
     _ticks(ax.xaxis, loss.columns)
     _ticks(ax.yaxis, loss.index)
@@ -117,7 +142,15 @@ def paper_table(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax, x = axes(ax), np.arange(len(table))
     ax.plot(x, table.wind_budget_3_mw, "s--", c=COLORS["orange"], label="computed, wind budget 3")
     ax.plot(x, table.wind_budget_2_mw, "o-", c=COLORS["blue"], label="computed, wind budget 2")
-    ax.plot(x, table.printed_mw, "o", c=COLORS["black"], markersize=12, fillstyle="none", label="printed")
+    ax.plot(
+        x,
+        table.printed_mw,
+        "o",
+        c=COLORS["black"],
+        markersize=12,
+        fillstyle="none",
+        label="printed",
+    )
     kind, _, value = table.index.str.rpartition(" ").to_frame().to_numpy().T
     field = {"deviation": "load_deviation_mw", "defense budget": "defense_budget"}.get(kind[0])
     _ticks(ax.xaxis, value if field else table.index)

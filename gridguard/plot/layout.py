@@ -54,7 +54,9 @@ def routes(xy: np.ndarray, ends: np.ndarray, clearance: float) -> np.ndarray:
         corridors.setdefault(tuple(pair), []).append(line)
     for (a, b), lines in corridors.items():
         along = xy[b] - xy[a]
-        bow = 4 * t * (1 - t) * np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * clearance
+        bow = (
+            4 * t * (1 - t) * np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * clearance
+        )
         apart = 1.2 * (np.arange(len(lines)) - (len(lines) - 1) / 2)[:, None, None]
         options = [xy[a] + t * along + (apart + shift) * bow for shift in (0, 1, -1, 2, -2, 3, -3)]
         if len(xy) <= DETAILED and len(others := np.delete(xy, [a, b], axis=0)):
@@ -76,7 +78,7 @@ def clearest_points(curves: np.ndarray) -> np.ndarray:
 
 
 class Space:
-    """What is taken on the page so far, in points, so that the next thing can go where it is free."""
+    """What is taken on the page so far, in points, so that the next thing can avoid it."""
 
     def __init__(self, frame: np.ndarray, strokes: np.ndarray) -> None:
         self._frame, self._strokes = frame, strokes.reshape(-1, 2)

@@ -60,7 +60,11 @@ def diagram(
     ax = axes(ax, (6.4, 4.2) if n < 12 else (7.5, 7.5) if n < 60 else (12, 10))
     ax.set_title(title, parse_math=False)
     shed = np.zeros(n) if dispatch is None else dispatch.shed_mw.to_numpy()
-    shown = {"generators": len(grid.generators), "wind farm": len(grid.wind), "load shed": shed.any()}
+    shown = {
+        "generators": len(grid.generators),
+        "wind farm": len(grid.wind),
+        "load shed": shed.any(),
+    }
     _key(ax, [kind for kind in SYMBOLS if shown.get(kind, kind in roles.values())], dispatch)
 
     page = _Page(ax, grid)
@@ -75,7 +79,9 @@ def _key(ax: Axes, kinds: list[str], dispatch: Dispatch | None) -> None:
     handles = [Line2D([], [], ls="", ms=8, label=kind, **SYMBOLS[kind]) for kind in kinds]
     if handles:
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 5}
-        ax.legend(handles=handles, frameon=False, fontsize=9, handletextpad=0.1, columnspacing=1, **place)
+        ax.legend(
+            handles=handles, frameon=False, fontsize=9, handletextpad=0.1, columnspacing=1, **place
+        )
     if dispatch is not None:
         scale = ScalarMappable(Normalize(0, 100), LOADING)
         ax.figure.colorbar(scale, ax=ax, label="Line loading (% of rating)", shrink=0.5, pad=0.01)
@@ -106,7 +112,15 @@ class _Page:
     def buses(self, grid: Grid, shed: np.ndarray) -> None:
         fill = np.where(shed > 0, COLORS["orange"], "white")
         sizes = (2 * np.where(shed > 0, max(self.radius, 4), self.radius)) ** 2
-        self.ax.scatter(*self.xy.T, s=sizes, c=fill.tolist(), edgecolors=INK, linewidths=0.8, zorder=4)
+        self.ax.scatter(
+            self.xy[:, 0],
+            self.xy[:, 1],
+            s=sizes,
+            c=fill.tolist(),
+            edgecolors=INK,
+            linewidths=0.8,
+            zorder=4,
+        )
         texts = [str(name) for name in grid.buses.index]
         inside = self.radius >= 6.5 and max(map(len, texts)) <= 3
         font = min(self.radius, 2.4 * self.radius / max(map(len, texts)))
@@ -116,15 +130,23 @@ class _Page:
             elif len(texts) <= DETAILED / 4 or lost > 0:
                 self.pending.append((2, at, self.radius, text, COLORS["grey"]))
             if lost > 0:
-                self.pending.append((1, at, self.radius, f"−{display.mw(round(lost, 1) or lost)}", "#8A5F00"))
+                self.pending.append(
+                    (1, at, self.radius, f"−{display.mw(round(lost, 1) or lost)}", "#8A5F00")
+                )
 
-    def lines(self, grid: Grid, roles: dict[str, str], dispatch: Dispatch | None, names: bool) -> None:
+    def lines(
+        self, grid: Grid, roles: dict[str, str], dispatch: Dispatch | None, names: bool
+    ) -> None:
         loading = np.full(len(grid.lines), 0.3)
         if dispatch is not None:
             loading = (dispatch.flow_mw.abs() / grid.lines.rating_mw).to_numpy()
         live = np.array([roles.get(name) != "attacked" for name in grid.lines.index], dtype=bool)
         widths = (0.9 + 1.8 * loading[live]) * min(1, 0.3 + self.radius / 10)
-        self.ax.add_collection(LineCollection(list(self.curves[live]), colors=LOADING(loading[live]), linewidths=widths))
+        self.ax.add_collection(
+            LineCollection(
+                list(self.curves[live]), colors=LOADING(loading[live]), linewidths=widths
+            )
+        )
         middles = clearest_points(self.curves)
         for name, curve, middle in zip(grid.lines.index, self.curves, middles, strict=True):
             role = roles.get(name)
@@ -145,7 +167,9 @@ class _Page:
         for table, kind in [(grid.generators, "generators"), (grid.wind, "wind farm")]:
             for name, bus in table.bus.items():
                 groups.setdefault((bus, roles.get(name, kind)), []).append(name)
-        for (bus, kind), members in sorted(groups.items(), key=lambda item: item[1][0] not in roles):
+        for (bus, kind), members in sorted(
+            groups.items(), key=lambda item: item[1][0] not in roles
+        ):
             marked = members[0] in roles
             half = 5.5 if marked else max(self.radius / 2, 1.5)
             anchor = at = self.xy[grid.buses.index.get_loc(bus)]
@@ -156,8 +180,14 @@ class _Page:
                 self.ax.plot(*np.c_[anchor, at], c=COLORS["grey"], lw=0.8, zorder=3)
             self.ax.plot(*at, ms=2 * half, mew=0.6, zorder=5 if marked else 4, **SYMBOLS[kind])
             if marked or names:
-                text = ", ".join(members) if marked or len(members) < 3 else f"{members[0]} … {members[-1]}"
-                self.pending.append((0 if marked else 3, at, half, text, SYMBOLS[kind]["mfc"] if marked else INK))
+                text = (
+                    ", ".join(members)
+                    if marked or len(members) < 3
+                    else f"{members[0]} … {members[-1]}"
+                )
+                self.pending.append(
+                    (0 if marked else 3, at, half, text, SYMBOLS[kind]["mfc"] if marked else INK)
+                )
 
     def labels(self) -> None:
         for rank, anchor, gap, text, color in sorted(self.pending, key=lambda item: item[0])[:500]:

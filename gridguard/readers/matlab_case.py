@@ -116,7 +116,9 @@ def _apply(
     else:
         # Any other value matters only if a matrix uses it, and using an unknown one is refused.
         try:
-            value = None if index or right.startswith(("[", "{")) else Arithmetic(right, names).value()
+            value = (
+                None if index or right.startswith(("[", "{")) else Arithmetic(right, names).value()
+            )
         except (Refusal, ArithmeticError, ValueError):
             value = None
         names[target] = value if isinstance(value, float) else None
@@ -149,7 +151,9 @@ def _matrix(text: str, line: int, names: dict[str, Any]) -> tuple[np.ndarray, li
                 rows.append(_row(cells, start, names))
                 lines.append(start)
                 if len(rows[-1]) != len(rows[0]):
-                    problem = f"this row has {len(rows[-1])} values, and the first has {len(rows[0])}"
+                    problem = (
+                        f"this row has {len(rows[-1])} values, and the first has {len(rows[0])}"
+                    )
                     raise Refusal(problem, start)
             line += cells.count(CONTINUED)
         line += 1

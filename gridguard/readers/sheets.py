@@ -170,7 +170,8 @@ def _table(sheet: str, rows: Iterable[Row], source: str) -> Table:
     header = [column_name(label(cell)) for cell in filled[start][1]]
     named = [position for position, heading in enumerate(header) if heading]
     for number, cells in filled[:start]:
-        if len(cells) >= len(header) > 1 and re.fullmatch(r"[-+\d.,]+", label(cells[-1])):
+        like_data = re.fullmatch(r"\S+( [-+\d.,]+)+", " ".join(map(label, cells)).strip())
+        if like_data and len(cells) >= len(header):
             raise InputError(f"{source}, row {number}: data above the header. Move it below.")
     body = []
     for number, cells in filled[start + 1 :]:

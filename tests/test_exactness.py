@@ -1,0 +1,174 @@
+"""Both methods against brute force over every defense, attack and vertex."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from brute_force import (
+    attack_values,
+    losses,
+    plan_value,
+    plan_values,
+    random_study,
+    scenarios,
+    solved,
+)
+
+import gridguard as gg
+from gridguard.algorithm import attacks, search
+from gridguard.algorithm.nature import worst_nature
+from gridguard.algorithm.warm import WarmOperator
+from gridguard.core.clock import Clock
+from gridguard.core.network import build_network
+
+
+def seeds(quick, total):
+    return [pytest.param(n, marks=[pytest.mark.slow] * (n >= quick)) for n in range(total)]
+
+
+def check(study, values, result, status="optimal"):
+    plans = plan_values(study, values)
+    best = pytest.approx(min(plans.values()), abs=1e-4)
+    assert (result.load_loss, result.status) == (best, status)
+    assert plans[frozenset(result.defended)] == best
+    assert values[frozenset(result.attacked)] == best
+    assert set(result.defended).isdisjoint(result.attacked)
+    move = result.scenario.load_mw.to_numpy(), result.scenario.wind_mw.to_numpy()
+    assert any(np.allclose(np.r_[*move], np.r_[*vertex]) for vertex in scenarios(study))
+    assert losses(study.grid, result.attacked, [move])[0] == best
+    history = result.history
+    assert history.lower_bound.is_monotonic_increasing
+    assert (
+        history.lower_bound.iloc[-1] <= result.load_loss + 1e-3 <= history.upper_bound.min() + 2e-3
+    )
+
+
+def milp_status(study):
+    return "unproved" if (study.grid.lines.reactance_pu < 0).any() else "optimal"
+
+
+@pytest.mark.parametrize("seed", seeds(40, 400))
+def test_fast_method(seed):
+    study, values = solved(seed)
+    check(study, values, gg.solve(study, solver=["SCIP", "HIGHS"][seed % 3 == 0]))
+
+
+@pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
+@pytest.mark.parametrize("seed", seeds(16, 100))
+def test_paper_method(seed, solver):
+    study, values = solved(seed)
+    check(study, values, gg.solve(study, method="paper", solver=solver), milp_status(study))
+
+
+@pytest.mark.parametrize("seed", range(0, 24, 2))
+def test_fallback_when_attacks_cannot_be_listed(seed, monkeypatch):
+    monkeypatch.setattr(attacks, "MAX_LISTED", 0)
+    study, values = solved(seed)
+    check(study, values, gg.solve(study))
+
+
+@pytest.mark.parametrize("seed", seeds(40, 400))
+def test_no_certificate_understates_any_attack(seed):
+    """A wrong bound on an attack that is not the worst would not show in the answer."""
+    study, values = solved(seed)
+    network = build_network(study)
+    listed = attacks.list_attacks(network)
+    names = [{study.grid.components[c] for c in attacks.unpadded(row, network)} for row in listed]
+    assert sorted(map(sorted, names)) == sorted(map(sorted, values))
+    truth = np.array([values[frozenset(attack)] for attack in names])
+    finder = search.Search(network, listed, {})
+    for row in np.random.default_rng(seed).choice(len(listed), 8):
+        for spare in (0, 30, 200):
+            attack, everything = (
+                attacks.unpadded(listed[row], network),
+                np.arange(network.n_components),
+            )
+            if certificate := finder._certify(attack, everything, truth[row] + spare, Clock()):
+                assert (certificate.bounds(listed, Clock()) >= truth - 1e-4).all()
+
+
+@pytest.mark.parametrize("seed", seeds(12, 150))
+def test_nature_with_large_budgets(seed):
+    study = random_study(seed, odd=seed % 2).replace(load_budget=4, wind_budget=2)
+    outages = (seed % len(study.grid.components),)
+    truth = losses(study.grid, [study.grid.components[outages[0]]], scenarios(study)).max()
+    threat, bound = worst_nature(WarmOperator(build_network(study)), outages, 0, Clock())
+    assert (threat.loss, bound) == pytest.approx((truth, truth), abs=1e-3)
+
+
+def test_certificates_over_part_of_the_components(monkeypatch):
+    """As on a grid too large for one certificate to hold them all."""
+    monkeypatch.setattr(search, "MAX_ENTRIES", 2100)
+    study = gg.Study(gg.load_case("rts79"), attack_budget=2, defense_budget=2, targets="lines")
+    assert gg.solve(study).load_loss == 74
+
+
+EDGES = {
+    "no budgets": {"attack_budget": 0, "defense_budget": 0, "load_budget": 0, "wind_budget": 0},
+    "nature alone": {"attack_budget": 0, "load_deviation_mw": 90},
+    "no defense": {"defense_budget": 0},
+    "huge attack": {"attack_budget": 1000},
+    "huge defense": {"defense_budget": 1000},
+    "huge uncertainty": {"load_budget": 99, "wind_budget": 99, "load_deviation_mw": 100},
+    "lines split the grid": {"targets": "lines", "attack_budget": 3, "defense_budget": 1},
+    "a load appears": {"load_deviation_mw": {1: (0, 150), 3: (500, 0)}},
+}
+GRIDS = {
+    "no wind": lambda g: g.replace(wind=None),
+    "no generators": lambda g: g.replace(generators=g.generators[:0]),
+    "no lines": lambda g: g.replace(lines=g.lines[:0]),
+    "no load": lambda g: g.replace(buses=g.buses.assign(load_mw=0)),
+    "one bus": lambda g: gg.Grid(g.buses.loc[[2]], g.lines[:0], g.generators[:0]),
+    "no ratings": lambda g: g.replace(lines=g.lines.assign(rating_mw=np.inf)),
+    "no reactance": lambda g: g.replace(lines=g.lines.assign(reactance_pu=0)),
+    "unlimited units": lambda g: g.replace(generators=g.generators.assign(capacity_mw=np.inf)),
+    "free attacks": lambda g: g.replace(lines=g.lines.assign(attack_cost=[0, 0, 1, 1, np.inf])),
+    "free defenses": lambda g: g.replace(lines=g.lines.assign(defense_cost=[0, 0, 1, 1, np.inf])),
+    "costs a hair too high": lambda g: g.replace(
+        generators=g.generators.assign(attack_cost=1.0000002, defense_cost=1.0000002)
+    ),
+}
+
+
+@pytest.mark.parametrize("edge", [*EDGES, *GRIDS])
+def test_edges(small, edge):
+    study = small.replace(**EDGES[edge] if edge in EDGES else {"grid": GRIDS[edge](small.grid)})
+    values = attack_values(study)
+    for options in [{}, {"method": "paper"}, {"method": "paper", "solver": "HIGHS"}]:
+        check(study, values, gg.solve(study, **options))
+
+
+def test_reactances_that_cancel():
+    """Two such circuits can carry no net power, so the grid does better with one of them cut."""
+    lines = {"name": ["a", "b"], "from_bus": 1, "to_bus": 2, "reactance_pu": [0.1, -0.1]}
+    grid = gg.Grid(
+        pd.DataFrame({"name": [1, 2], "load_mw": [0, 50]}),
+        pd.DataFrame(lines).assign(rating_mw=100),
+        pd.DataFrame({"name": ["g"], "bus": 1, "capacity_mw": 100}),
+    )
+    result = gg.solve(gg.Study(grid, attack_budget=1, targets="lines"))
+    assert (result.load_loss, result.attacked, result.status) == (50, (), "optimal")
+
+
+def test_budgets_larger_than_the_papers_grid():
+    assert gg.solve(gg.paper.base_case(defense_budget=1000)).load_loss == 0
+    # With everything cut, only the wind at buses 1 and 13 serves load: 108 MW and 120 MW.
+    assert (
+        gg.solve(gg.paper.base_case(attack_budget=1000, defense_budget=0)).load_loss == 3000 - 228
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_worst_attack_on_a_given_plan(seed):
+    study, values = solved(seed)
+    plan = study.grid.components[seed % 3 :: 3]
+    result = gg.worst_attack(study, plan)
+    assert result.load_loss == pytest.approx(plan_value(values, plan), abs=1e-4)
+    assert (result.defended, result.status) == (plan, "optimal")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_ties_fall_the_same_way_whatever_was_solved_before(seed):
+    study, _ = solved(seed)
+    swept = gg.sweep(study, defense_budget=[3, 0, 1, 2]).iloc[-1]
+    alone = gg.solve(study.replace(defense_budget=2), solver="HIGHS")
+    assert (swept.defended, swept.attacked) == (alone.defended, alone.attacked)

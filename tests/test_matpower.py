@@ -1,0 +1,298 @@
+"""MATPOWER cases: the conventions, MATLAB's syntax, and flows against PYPOWER."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pypower import api as pypower
+from scipy.io import savemat
+
+import gridguard as gg
+from gridguard.readers import text
+
+CASE = """function mpc = three
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+ 10 3 0  0 0 0 1 1 0 12.5 1 1.1 0.9;
+ 20 1 50 0 0 0 1 1 0 12.5 1 1.1 0.9;
+ 35 1 30 0 0 0 1 1 0 12.5 1 1.1 0.9;
+];
+mpc.gen = [
+ 10 0 0 0 0 1 100 1 200 0;
+ 35 0 0 0 0 1 100 1 20 0;
+];
+mpc.branch = [
+ 10 20 0 0.1 0 100 0 0 0 0 1 -360 360;
+ 20 35 0 0.2 0 90 0 0 0 0 1 -360 360;
+ 10 35 0 0.4 0 80 0 0 0 0 1 -360 360;
+];
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(old="", new="", after=""):
+        assert old in CASE
+        (tmp_path / "three.m").write_text(CASE.replace(old, new) + after, encoding="utf-8")
+        return gg.read_grid(tmp_path / "three.m")
+
+    return read
+
+
+def test_names_count_dropped_rows(read):
+    grid = read("100 0 0 0 0 1", "100 0 0 0 0 0")
+    assert grid.lines.index.tolist() == ["L2", "L3"]
+    assert grid.buses.index.tolist() == [10, 20, 35]
+    assert grid.notes == ("Dropped lines out of service (1): L1.",)
+
+
+@pytest.mark.parametrize("new", ["100 0 200 0", "100 -1 200 0", "100 1 0 0", "100 1 -5 -9"])
+def test_units_that_are_off_or_have_no_capacity_are_dropped(read, new):
+    grid = read("100 1 200 0", new)
+    assert grid.components == ("L1", "L2", "L3", "G2")
+    assert len(grid.notes) == 1 and "G1" in grid.notes[0]
+
+
+def test_an_isolated_bus_takes_all_that_is_attached(read):
+    grid = read("35 1 30", "35 4 30")
+    assert (grid.buses.index.tolist(), grid.components) == ([10, 20], ("L1", "G1"))
+    assert len(grid.notes) == 3
+
+
+def test_load_includes_the_shunt(read):
+    assert read("50 0 0", "50 0 4").buses.load_mw[20] == 54
+
+
+def test_a_negative_load_is_a_curtailable_injection(read):
+    grid = read("20 1 50", "20 1 -500")
+    assert "negative load" in grid.notes[0]
+    reply = gg.dispatch(grid, ["G1", "G2"])
+    assert (reply.load_loss, reply.injection_mw[20]) == (0, 30)
+    assert gg.solve(gg.Study(grid, attack_budget=9, targets="generators")).load_loss == 0
+    assert gg.dispatch(grid, grid.components).load_loss == 30
+
+
+def test_reactance_is_x_times_tap_and_may_be_negative_or_zero(read):
+    assert read("100 0 0 0", "100 0 0 1.5").lines.reactance_pu.tolist() == pytest.approx(
+        [0.15, 0.2, 0.4]
+    )
+    assert gg.dispatch(read("0 0.2 0", "0 -0.2 0"), ["G2"]).flow_mw["L3"] == pytest.approx(20 / 3)
+    assert gg.dispatch(read("0 0.2 0", "0 0 0"), ["G2"]).flow_mw["L3"] == pytest.approx(16)
+
+
+def test_rate_a_of_zero_is_unlimited(read):
+    grid = read(" 90 ", " 0 ")
+    assert (grid.lines.rating_mw.tolist(), grid.notes) == ([100, np.inf, 80], ())
+    assert "No line has a rating" in repr(read(after="mpc.branch(:, 6) = 0 * mpc.branch(:, 6);"))
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        (("200 0;", "200 150;"), "Ignored Pmin (1): G1."),
+        (("90 0 0 0 0", "90 0 0 0 15"), "Ignored phase shifts (1): L2."),
+        (("80 0 0 0 0 1 -360", "80 0 0 0 0 1 -1"), "Ignored angle limits (1): L3."),
+        (("", "", "mpc.dcline = [10 20 1 10 10];"), "Ignored DC lines."),
+    ],
+)
+def test_what_the_model_leaves_out_is_noted_once(read, change, note):
+    grid = read(*change)
+    assert grid == read()
+    assert grid.with_wind(10, 1).notes == (note,)
+    assert note in repr(grid)
+
+
+def test_each_island_balances_alone(read):
+    grid = read(
+        "0 0 0 0 1 -360 360;\n 10 35 0 0.4 0 80 0 0 0 0 1",
+        "0 0 0 0 0 0 0;\n 10 35 0 0.4 0 80 0 0 0 0 0",
+    )
+    assert gg.dispatch(grid).shed_mw.tolist() == [0, 0, 10]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("mpc.bus = [", "mpc.bus = [ % closes here? ]; it's not"),
+        ("mpc.gen = [", "mpc.gen = [\n%{\n 1 2 3];\n  %{\n %}\n 4 5\n%}"),
+        ("mpc.gen = [", "%{ not a block\nmpc.gen = ["),
+        (" 20 1 50 0", " 20, 1,50 ,0"),
+        (" 20 1 50 0", " 20 1 ... the load ];\n 50 0"),
+        (";\n ", "; "),
+        ("0.9;", "0.9"),
+        ("\n", "\r\n"),
+        ("1 50 0", "1 150/3 0"),
+        ("1 50 0", "1 60 - 10 -0"),
+        ("1 50 0", "1 5D1 +0"),
+        ("1 50 0", "1 -2^2+(3 +24)*sqrt(4) (0)"),
+        ("0 0 0 0 1 100", "0 0 Inf -Inf NaN 100"),
+        ("mpc", "s"),
+        ("mpc.", ""),
+        ("function mpc = three\n", "\ufeff"),
+        ("", "", "mpc.bus_name = {\n 'a ]; % it''s';\n \"b}\" };\nmpc.gencost(1, 2) = f(3)';\nend"),
+        ("", "", "fixed = 0;\nif fixed\n for i = 1:2\n mpc.bus(i, 3) = 0;\n end\nend"),
+        ("", "", "return\nmpc.bus(2, 3) = 0;"),
+    ],
+)
+def test_other_ways_to_write_the_same_case(read, tmp_path, change):
+    if change == ("mpc.", ""):  # the format's first version
+        old = CASE.replace("mpc.", "").replace("mpc", "[baseMVA, bus, gen, branch]")
+        change = (CASE, old)
+    assert read(*change) == read()
+
+
+def test_the_rescaling_idiom(read):
+    grid = read(after="""
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV] = idx_bus;
+[F_BUS, T_BUS, BR_R, BR_X] = idx_brch;
+base = (mpc.bus(1, BASE_KV) * 1e3)^2 / (mpc.baseMVA * 1e6);
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / base;
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
+mpc.bus(:, QD) = mpc.bus(:, PD) * sin(acos(0.8));
+mpc.bus(:, PD) = mpc.bus(:, PD) * 0.8;
+""")  # fmt: skip
+    assert grid.buses.load_mw.tolist() == pytest.approx([0, 0.04, 0.024])
+    assert grid.lines.reactance_pu["L1"] == pytest.approx(0.1 / 1.5625)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "mpc.bus(2, 3) = 0;",
+        "mpc.bus(:, 3) = 0;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) + 1;",
+        "mpc.bus(:, 3) = 1 ./ mpc.bus(:, 3);",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) .* mpc.bus(:, 4);",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * unknown;",
+        "k = rand(); mpc.bus(:, 3) = mpc.bus(:, 3) * k;",
+        "k = 2; k(1) = 3; mpc.bus(:, 3) = mpc.bus(:, 3) * k;",
+        "mpc.bus(:, 3) *= 2;",
+        "mpc.branch(3, :) = [];",
+        "mpc.gen = [mpc.gen; 20 0 0 0 0 1 100 1 20 0];",
+        "mpc.gen = [10 0 0 0 0 1 100 1 200 0]';",
+        "mpc.('bus')(2, 3) = 0;",
+        "mpc = scale_load(2, mpc);",
+        "[mpc, ok] = deal(1, 2);",
+        "x = evalc('mpc.bus(2, 3) = 0');",
+        "system('touch hacked');",
+        "another_script",
+        "for i = 1:2, mpc.bus(i, 3) = 0; end",
+        "if 1, mpc.bus(2, 3) = 0; end",
+        "if 0, else mpc.bus(2, 3) = 0; end",
+        "x = [1 2",
+        "x = 'open",
+        "%{",
+    ],
+)
+def test_any_other_change_is_refused_with_its_line(read, statement):
+    with pytest.raises(gg.InputError, match=r"three\.m, line 20: "):
+        read(after=f"x = 1 + ...\n 2;\n{statement}\n")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            (" 20 35 0", " 20 36 0"),
+            r"branch matrix, row 2 \(line 15\), field to_bus: unknown bus '36'",
+        ),
+        ((" 35 1 30", " 20 1 30"), r"bus matrix, row 3 \(line 7\), field bus_i: 20 is a duplicate"),
+        ((" 90 ", " -90 "), "row 2 .* is negative"),
+        ((" 90 ", " "), "line 15: this row has 12 values"),
+        (("1 50 0", "1 5.0.0"), "line 6: cannot read the row"),
+        (("1 50 0", "1 NaN 0"), "line 6.*NaN"),
+        (("100 1 20 0", "100 1 NaN 0"), "line 11.*NaN"),
+        (("mpc.gen", "mpc.units"), "no gen matrix"),
+    ],
+)
+def test_bad_data_is_located(read, change, message):
+    with pytest.raises(gg.InputError, match=message):
+        read(*change)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, len(CASE)),
+            st.integers(0, 12),
+            st.text("[](){};,'%.=^*/-e019 \nx:é", max_size=4),
+        ),
+        max_size=3,
+    )
+)
+def test_damaged_text_gives_a_grid_or_an_input_error(tmp_path_factory, edits):
+    damaged = CASE + "k = 2; mpc.bus(:, [3 4]) = mpc.bus(:, [3 4]) / k^2;"
+    for at, cut, inserted in edits:
+        damaged = damaged[: len(damaged) - at] + inserted + damaged[len(damaged) - at + cut :]
+    path = tmp_path_factory.getbasetemp() / "damaged.m"
+    path.write_text(damaged, encoding="utf-8")
+    try:
+        grid = gg.read_grid(path)
+    except gg.InputError as error:
+        assert "damaged.m" in str(error)
+    else:
+        assert grid == grid.replace()
+
+
+def test_a_file_past_the_size_limit_is_refused(read, tmp_path, monkeypatch):
+    savemat(tmp_path / "packed.mat", {"bus": np.zeros((5000, 13))}, do_compression=True)
+    monkeypatch.setattr(text, "MAX_BYTES", 5000)
+    with pytest.raises(gg.InputError, match="past the limit"):
+        read(after="%" * 5000)
+    with pytest.raises(gg.InputError, match="past the limit"):
+        gg.read_grid(tmp_path / "packed.mat")
+
+
+@pytest.mark.parametrize("wrap", [lambda case: {"mpc": case}, lambda case: case])
+def test_mat_files(tmp_path, wrap):
+    case = pypower.case30()
+    case["gen"] = case["gen"][:1]  # SciPy reads one row back as a vector
+    savemat(tmp_path / "case.mat", wrap(case), do_compression=True)
+    assert gg.read_grid(tmp_path / "case.mat") == gg.read_grid(case)
+    (tmp_path / "cut.mat").write_bytes((tmp_path / "case.mat").read_bytes()[:300])
+    with pytest.raises(gg.InputError, match="not a readable .mat file"):
+        gg.read_grid(tmp_path / "cut.mat")
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize("name", ["case14", "case24_ieee_rts", "case57", "case118", "case300"])
+def test_flows_agree_with_pypower(name):
+    """These have taps. case300 also has shunts, negative values and gaps in its numbering."""
+    case = getattr(pypower, name)()
+    case["gen"] = case["gen"].astype(float)
+    case["branch"][{"case300": 60}.get(name, 3), 10] = 0
+    case["gen"][1, 7] = 0
+    case["bus"][4, 4] += 7
+    grid = gg.read_grid(case)
+    reply = gg.dispatch(grid)
+
+    # Give PYPOWER the same injections, leaving it to apply taps, shunts and statuses itself.
+    case["gen"][:, 1] = [reply.output_mw.get(f"G{row + 1}", 0) for row in range(len(case["gen"]))]
+    case["bus"][:, 2] += (
+        grid.buses.load_mw.clip(upper=0).abs() - reply.injection_mw - reply.shed_mw
+    ).to_numpy()
+    solution, converged = pypower.rundcpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
+    flows = [reply.flow_mw.get(f"L{row + 1}", 0) for row in range(len(case["branch"]))]
+    assert converged
+    assert flows == pytest.approx(solution["branch"][:, 13].tolist(), abs=1e-5)
+
+
+@pytest.mark.pandapower
+def test_the_route_from_pandapower():
+    import pandapower
+    from pandapower.converter.pypower import to_ppc
+    from pandapower.networks import case24_ieee_rts
+
+    net = case24_ieee_rts()
+    grid = gg.read_grid(to_ppc(net, init="flat", mode="opf"))
+    assert (grid.buses.load_mw.sum(), grid.generators.capacity_mw.sum()) == pytest.approx(
+        (2850, 3405)
+    )
+    assert gg.solve(gg.Study(grid, attack_budget=3, targets="lines")).load_loss == pytest.approx(
+        309
+    )
+    with pytest.raises(gg.InputError, match="to_ppc"):
+        gg.read_grid(pandapower.create_empty_network())
