@@ -46,7 +46,10 @@ def agrees(grid: gg.Grid, text: str) -> bool:
     pairs = [
         (grid.buses.reset_index(), np.c_[number, pd + gs][kind != 4]),
         (grid.generators.iloc[:, :2], np.c_[bus, pmax][units]),
-        (grid.lines.iloc[:, :4], np.c_[start, end, x, np.where(rating == 0, np.inf, rating)][lines]),
+        (
+            grid.lines.iloc[:, :4],
+            np.c_[start, end, x, np.where(rating == 0, np.inf, rating)][lines],
+        ),
     ]
     return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
 

@@ -43,6 +43,17 @@ def test_another_code_page_can_be_named(saved):
     assert (found.lines.index[0], found.notes) == ("Łódź", ())
 
 
+@pytest.mark.parametrize(("name", "saved_as"), [("送電線キェ", "cp932"), ("Ã¤ and ä", "cp1252")])
+def test_text_that_cannot_be_windows_1252_is_refused(saved, name, saved_as):
+    with pytest.raises(gg.InputError, match="Give its encoding"):
+        saved(lambda text: text.replace("Zürich–Genève", name), saved_as)
+
+
+def test_joiners_in_names_and_typeset_minus_signs(saved):
+    found = saved(lambda text: text.replace("L2", "خط\u200cدو").replace("2,60,", "2,−60.5,"))
+    assert (found.lines.index[1], found.buses.load_mw[2]) == ("خط\u200cدو", -60.5)
+
+
 def continental(text):
     return text.replace(",", ";").replace(".", ",")
 
@@ -126,6 +137,7 @@ def test_workbooks_with_titles_and_other_sheets(grid, tmp_path):
     book["lines"]["A1"] = "Our lines"
     book["lines"].title = "Lines 2"
     book["Lines 2"].title = " LINES"
+    book[" LINES"]["E4"] = "80,5"
     book.create_sheet("scratch")
     book.save(path)
     assert gg.read_grid(path) == grid

@@ -17,6 +17,7 @@ MAX_ROWS = 1_000_000
 MAX_COLUMNS = 200
 MAX_MAGNITUDE = 1e12
 NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.I | re.A)
+CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.I)
 
 
@@ -157,7 +158,7 @@ def _names(table: str, values: list[Any], origin: Origin, taken: dict[str, str])
     for row, name in enumerate(names):
         if not name:
             raise origin.error(row, "name", "the cell is empty. Give a name, or delete the row.")
-        if not name.replace("\xa0", " ").isprintable() or len(name) > 255:
+        if CONTROL.search(name) or len(name) > 255:
             problem = "must be one line of at most 255 printable characters. Rename it."
             raise origin.error(row, "name", f"{quote(name)} {problem}")
         if TOTAL.fullmatch(name):
@@ -184,7 +185,8 @@ def _buses(
 def _number(value: Any) -> float:
     """NaN for whatever is not plainly a number."""
     if isinstance(value, str):
-        return float(value) if NUMBER.fullmatch(value.strip()) else math.nan
+        text = value.strip().replace("−", "-")
+        return float(text) if NUMBER.fullmatch(text) else math.nan
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
 
 

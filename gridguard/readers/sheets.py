@@ -41,6 +41,13 @@ def read_folder(folder: Path, encoding: str | None) -> Grid:
     tables = {}
     for sheet, path in chosen.items():
         text, assumed = read_text(path, encoding)
+        # Letters that Windows-1252 lacks, or runs of valid UTF-8, show the assumption to be wrong.
+        if assumed and (
+            "\ufffd" in text or not path.read_bytes().decode(errors="ignore").isascii()
+        ):
+            raise InputError(
+                f"{path} is neither UTF-8 nor Windows-1252. Give its encoding, or save it as UTF-8."
+            )
         if assumed:
             notes.append(
                 f"{path.name} is not Unicode and was read as Windows-1252. "
@@ -65,6 +72,7 @@ def read_workbook(path: Path) -> Grid:
                 page.reset_dimensions()  # some programs record a size that cuts rows off
                 rows = enumerate(map(list, page.iter_rows(values_only=True)), start=1)
                 tables[sheet] = _table(sheet, rows, f"{path}, sheet {page.title}")
+                _settle_decimal_mark(sheet, *tables[sheet], usual="")  # of numbers typed as text
     except (InputError, PermissionError):
         raise
     except Exception as error:  # openpyxl has no one error for a damaged file
@@ -131,7 +139,7 @@ def _read_csv(sheet: str, text: str, source: str) -> Table:
         raise InputError(f"{source} is past the limit of {MAX_ROWS:,} rows.")
     delimiter = max(",;\t|", key=best_header)
     frame, origin = _table(sheet, rows(text, delimiter, strict=True), source)
-    _settle_decimal_mark(sheet, frame, origin, delimiter)
+    _settle_decimal_mark(sheet, frame, origin, usual={",": ".", ";": ","}.get(delimiter, ""))
     return frame, origin
 
 
@@ -187,20 +195,23 @@ def _table(sheet: str, rows: Iterable[Row], source: str) -> Table:
     return frame, Origin(source, [number for number, _ in filled[start + 1 :]])
 
 
-def _settle_decimal_mark(sheet: str, frame: pd.DataFrame, origin: Origin, delimiter: str) -> None:
-    """Rewrite decimal commas as points, and refuse a number that reads two ways."""
+def _settle_decimal_mark(sheet: str, frame: pd.DataFrame, origin: Origin, usual: str) -> None:
+    """Rewrite decimal commas as points, and refuse a number that reads two ways.
+
+    The file's other numbers tell its decimal mark. Failing that, it is the `usual` one, if any.
+    """
     names = ("name", "bus", "from_bus", "to_bus")
     marked = []
     for column, (field, cells) in enumerate(frame.items() if sheet in SCHEMA else ()):
-        found = [(row, MARKED.fullmatch(cell.strip())) for row, cell in enumerate(cells)]
+        texts = [cell.strip().replace("−", "-") if isinstance(cell, str) else "0" for cell in cells]
+        found = [(row, MARKED.fullmatch(text)) for row, text in enumerate(texts)]
         numeric = field in SCHEMA[sheet] or all(
-            match or re.fullmatch(r"[+-]?\d+", cells.iat[row].strip()) for row, match in found
+            match or re.fullmatch(r"[+-]?\d+", texts[row]) for row, match in found
         )
         if numeric and field not in names:
             marked += [(row, column, match) for row, match in found if match]
     plain = {match[1] for _, _, match in marked if not GROUPED.fullmatch(match[0])}
-    # Without evidence in the numbers, only the two usual pairings are safe to assume.
-    marks = plain or {",": {"."}, ";": {","}}.get(delimiter, set())
+    marks = plain or {usual}
     values = frame.to_numpy(copy=True)
     for row, column, match in marked:
         if GROUPED.fullmatch(match[0]) and marks != {match[1]}:

@@ -1,0 +1,71 @@
+"""What nbval does not see: the folded solutions, the examples in the docs, and the links."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parent.parent
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("data/*.md")]
+PYTHON = re.compile(r"```python\n(.*?)```", re.S)
+
+
+def cells(path):
+    return nbformat.read(path, as_version=4).cells
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_solutions(path):
+    folded = [cell.source for cell in cells(path) if "<details>" in cell.source]
+    solutions = [PYTHON.search(source)[1] for source in folded]
+    assert len(solutions) in (2, 3) and all("assert" in code for code in solutions)
+    names = {"display": print}
+    for cell in cells(path):
+        if cell.cell_type == "code" and "slow" not in cell.metadata.get("tags", []):
+            exec(cell.source, names)
+    for code in solutions:
+        exec(code, dict(names))  # a student may skip the other exercises
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_are_committed_executed(path):
+    """nbval skips a cell that has no execution count."""
+    code = [cell for cell in cells(path) if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert not [out for cell in code for out in cell.outputs if out.get("name") == "stderr"]
+    assert "widgets" not in nbformat.read(path, as_version=4).metadata
+    assert path.name in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_example_prints_what_it_says(capsys):
+    (code,) = PYTHON.findall((ROOT / "README.md").read_text(encoding="utf-8"))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*  # (.*)$", code, re.M)
+
+
+def test_links_lead_somewhere():
+    texts = {page: page.read_text(encoding="utf-8") for page in PAGES}
+    for path in NOTEBOOKS:
+        texts[path] = "\n".join(c.source for c in cells(path) if c.cell_type == "markdown")
+    for path, text in texts.items():
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            file = Path(os.path.normpath(path.parent / target)) if target else path
+            assert file.exists(), (path.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", texts[file].lower(), re.M)
+                assert anchor in [heading.replace(" ", "-") for heading in headings], anchor
+
+
+def test_the_conda_environment_matches_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    expected = {*project["dependencies"], *project["optional-dependencies"]["lab"]}
+    expected |= {"python" + project["requires-python"], "scip", "pip"}
+    assert {item for item in conda if isinstance(item, str)} == expected
