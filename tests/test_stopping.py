@@ -11,7 +11,10 @@ from brute_force import plan_value, plan_values, solved
 
 import gridguard as gg
 from gridguard.algorithm import attacks
+from gridguard.algorithm.warm import WarmOperator
 from gridguard.core import clock
+from gridguard.core.network import build_network
+from gridguard.formulations import solvers
 
 
 @pytest.mark.parametrize("route", ["fast", "unlisted", "paper", "guessed big-M"])
@@ -80,3 +83,20 @@ def test_progress_goes_to_stderr_when_asked(small, capsys):
     assert "[00:00]" in capsys.readouterr().err
     gg.solve(small, progress=False)
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_large_lp_that_was_cancelled_can_be_solved_again(monkeypatch):
+    """A sweep goes on with the same LP after one of its points runs out of time."""
+    monkeypatch.setattr(solvers, "SLOW_ROWS", 0)
+    network = build_network(gg.Study(gg.load_case("rts79")))
+    operator, expected = WarmOperator(network), (network.load.expected, network.wind.expected)
+
+    def time_out(run, cancel, _):
+        cancel()
+        raise clock.OutOfTime
+
+    with monkeypatch.context() as patch, pytest.raises(clock.OutOfTime):
+        patch.setattr(solvers, "_supervise", time_out)
+        operator.evaluate((), *expected, clock.Clock())
+    # L19 and L23 are the only lines to bus 14 and its 194 MW.
+    assert operator.evaluate((18, 22), *expected, clock.Clock())[0].loss == pytest.approx(194)

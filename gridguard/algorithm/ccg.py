@@ -4,25 +4,18 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from gridguard.algorithm.parts import Bounds, Excluded, Parts, Reply, ceiling, prepare
+from gridguard.algorithm.parts import Parts, prepare
+from gridguard.algorithm.report import Step, report
+from gridguard.algorithm.roles import Bounds, Excluded, Reply, ceiling
 from gridguard.core.clock import Clock, OutOfTime, running
 from gridguard.core.grid import locate_components
-from gridguard.core.network import Components, Network, Threat, affordable, positions, worst_known
-from gridguard.core.result import Result, scenario_of
+from gridguard.core.network import Components, affordable, positions, worst_known
+from gridguard.core.result import Result
 from gridguard.core.study import Study
-from gridguard.formulations.operator import confirm, labelled, redispatch
-
-
-class Step(NamedTuple):
-    lower: float
-    upper: float
-    plan: Components
-    threat: Threat
 
 
 def solve(
@@ -104,22 +97,16 @@ def iterate(parts: Parts, budget: float, clock: Clock, excluded: Excluded = ()) 
             lower = max(lower, bound)
             # A claim below the lower bound was wrong: its big-M was too small.
             replies = {old: r for old, r in replies.items() if r.claim >= lower - network.gap}
-            upper, best = min(
-                ((r.claim, old) for old, r in replies.items()), default=(math.inf, ())
-            )
+            best = min(replies, key=lambda old: replies[old].claim, default=plan)
+            upper = replies[best].claim if replies else math.inf
             # The covering master is not cut short like this, since it has a favourite among ties.
             if upper <= lower + network.gap and not parts.listed:
                 plan = best
-            repeated = plan in replies and replies[plan].final
-            reply = (
-                replies.pop(plan)
-                if repeated
-                else parts.subproblem(plan, Bounds(lower, upper), (), clock)
-            )
-            replies[plan] = reply
-            steps.append(
-                Step(lower, min(upper, reply.claim, ceiling(network, plan)), plan, reply.threat)
-            )
+            if not (repeated := plan in replies and replies[plan].final):
+                replies[plan] = parts.subproblem(plan, Bounds(lower, upper), (), clock)
+            reply = replies[plan] = replies.pop(plan)  # the latest plan goes last
+            upper = min(upper, reply.claim, ceiling(network, plan))
+            steps.append(Step(lower, upper, plan, reply.threat))
             converged = repeated or reply.claim <= lower + network.gap
 
     if not converged and (parts.listed or not replies):
@@ -145,64 +132,4 @@ def iterate(parts: Parts, budget: float, clock: Clock, excluded: Excluded = ()) 
         status = "optimal"
     else:
         status = "unproved" if converged else "time_limit"
-    if converged and not parts.listed:
-        threat = _without_padding(network, threat, clock)
-    return _result(parts, budget, status, Step(lower, upper, plan, threat), steps, clock)
-
-
-def _without_padding(network: Network, threat: Threat, clock: Clock) -> Threat:
-    """A MILP spends spare budget on components that add nothing to the loss."""
-    loss = threat.loss
-    for component in threat.attack:
-        if clock.remaining > 0:
-            rest = tuple(c for c in threat.attack if c != component)
-            if (
-                smaller := confirm(network, rest, threat.load, threat.wind, clock)
-            ).loss >= loss - 1e-7:
-                threat = smaller
-    return threat
-
-
-def _result(
-    parts: Parts, budget: float, status: str, last: Step, steps: list[Step], clock: Clock
-) -> Result:
-    grid, threat, components = parts.study.grid, last.threat, parts.study.grid.components
-
-    def names(chosen: Components) -> tuple[str, ...]:
-        return tuple(components[c] for c in chosen)
-
-    network, confirmed = parts.network, parts.normal
-    deviates = (threat.load != network.load.expected).any() or (
-        threat.wind != network.wind.expected
-    ).any()
-    if threat.attack or deviates:
-        confirmed = redispatch(network, threat.attack, threat.load, threat.wind, clock)
-    dispatch = labelled(grid, threat.attack, confirmed)
-    loss = dispatch.load_loss
-    if status == "optimal" and abs(loss - threat.loss) > network.gap:
-        status = "unproved"  # two LPs disagree, so the data are too badly scaled to trust
-    history = pd.DataFrame(
-        [
-            (
-                i,
-                step.lower,
-                step.upper,
-                step.threat.loss,
-                names(step.plan),
-                names(step.threat.attack),
-            )
-            for i, step in enumerate(steps, start=1)
-        ],
-        columns=["iteration", "lower_bound", "upper_bound", "load_loss", "defended", "attacked"],
-    )
-    return Result(
-        study=parts.study.replace(defense_budget=budget),
-        method=parts.method,
-        status=status,
-        defended=names(last.plan),
-        lower_bound=loss if status == "optimal" else min(last.lower, loss),
-        upper_bound=loss if status == "optimal" else max(last.upper, loss),
-        scenario=scenario_of(grid, threat),
-        dispatch=dispatch,
-        history=history.round(6),
-    )
+    return report(parts, budget, status, Step(lower, upper, plan, threat), steps, clock)

@@ -95,7 +95,7 @@ def _rows(table: pd.DataFrame) -> list[list[Any]]:
             return ", ".join(map(str, value))
         if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
             return int(value)
-        return "" if pd.isna(value) else value
+        return "" if pd.isna(value) else getattr(value, "name", value)  # a swept grid has a name
 
     table = table.reset_index(drop=not any(table.index.names))
     return [[plain(value) for value in row] for row in [table.columns, *table.to_numpy(object)]]

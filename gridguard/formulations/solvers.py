@@ -19,6 +19,7 @@ from gridguard.core.clock import Clock, OutOfTime
 from gridguard.core.errors import InputError, SolverError, check_choice
 
 PACKAGES = {"SCIP": "pyscipopt", "HIGHS": "highspy"}
+SLOW_ROWS = 4000  # an LP with more may take long enough to need supervising
 GRACE = 2.0  # seconds that a solver gets to stop, once told to
 
 
@@ -216,14 +217,27 @@ class WarmLP:
     """An LP kept alive in HiGHS. With only bounds changed, a solve takes a few pivots."""
 
     def __init__(self, program: Program) -> None:
+        self._program = program
+        self.restart()
+
+    def restart(self) -> None:
+        program = self._program
         self._model = _highs_model(program)
         self._columns = np.array([program.lower, program.upper])
         self._rows = np.array([program.row_lower, program.row_upper])
-        self._slow = len(program.row_lower) > 4000  # long enough to need supervising
+        self._interrupted = False
 
     def solve(self, columns: np.ndarray, rows: np.ndarray, clock: Clock) -> np.ndarray | None:
         """The solution under new (lower, upper) bounds, or None if HiGHS finds none."""
         clock.tick()
+        if self._interrupted:  # the model may be half changed, cancelled, or even still running
+            self.restart()
+        self._interrupted = True
+        solution = self._solve(columns, rows, clock)
+        self._interrupted = False
+        return solution
+
+    def _solve(self, columns: np.ndarray, rows: np.ndarray, clock: Clock) -> np.ndarray | None:
         model = self._model
         changed = np.flatnonzero((columns != self._columns).any(axis=0))
         model.changeColsBounds(len(changed), changed, *columns[:, changed])
@@ -231,7 +245,7 @@ class WarmLP:
             model.changeRowBounds(row, *rows[:, row])
         self._columns, self._rows = columns, rows
         for _ in range(2):
-            if self._slow:
+            if rows.shape[1] > SLOW_ROWS:
                 _run_highs(model, clock)
                 clock.tick()
             else:
@@ -241,8 +255,5 @@ class WarmLP:
                 return np.array(model.getSolution().col_value)
             if status == "kInfeasible":
                 break
-            self.restart()  # a basis can go bad after many changes
+            model.clearSolver()  # a basis can go bad after many changes
         return None
-
-    def restart(self) -> None:
-        self._model.clearSolver()
