@@ -15,6 +15,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"gridguard: error: {message}. See {self.prog} --help.\n")
 
 
+class _Once(argparse.Action):
+    """A second value would silently replace the first."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{flag} is given twice")
+        setattr(namespace, self.dest, values)
+
+
 def _deviation(text: str) -> Any:
     def size(text: str) -> Any:
         down, colon, up = text.partition(":")
@@ -79,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
         ("--out", Path, "FILE", "save the result, with its study, as JSON"),
     ]
     for flag, kind, metavar, text in flags:
-        solve.add_argument(flag, type=kind, metavar=metavar, help=text)
+        solve.add_argument(flag, action=_Once, type=kind, metavar=metavar, help=text)
     solve.add_argument(
         "--wind",
         type=_farm,
@@ -97,12 +106,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _solve(arguments: argparse.Namespace) -> None:
     import gridguard as gg
-    from gridguard.core.export import check_writable
+    from gridguard.core.result import check_result_path
     from gridguard.core.study import FIELDS
     from gridguard.readers import CASES
 
     case, out = arguments.case, arguments.out
-    if case in CASES and not Path(case, "buses.csv").exists():
+    if case in CASES and not any(Path(case).glob("*.[cC][sS][vV]")):
         grid = gg.load_case(case)
     else:
         grid = gg.read_grid(case, encoding=arguments.encoding)
@@ -111,11 +120,7 @@ def _solve(arguments: argparse.Namespace) -> None:
     given = {field: value for field, value in vars(arguments).items() if value is not None}
     study = gg.Study(grid, **{field: given[field] for field in FIELDS if field in given})
     if out is not None:
-        check_writable(out)
-        if out.suffix.lower() in (".m", ".mat", ".csv", ".xlsx"):
-            raise InputError(
-                f"--out writes JSON, which {out} is not. Give a name such as result.json."
-            )
+        check_result_path(out)
     result = gg.solve(
         study,
         method=arguments.method,
@@ -132,9 +137,8 @@ def _solve(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    if hasattr(
-        sys.stdout, "reconfigure"
-    ):  # a name that the console cannot show is no reason to fail
+    # A name that the console cannot show is no reason to fail.
+    if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if arguments.command == "solve":

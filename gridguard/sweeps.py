@@ -15,9 +15,10 @@ from gridguard.algorithm.ccg import defend, solve
 from gridguard.algorithm.parts import Parts, check_options, prepare
 from gridguard.core.clock import check_time_limit, progress_bar, running
 from gridguard.core.errors import InputError, check_choice, quote
-from gridguard.core.export import PathLike, check_writable
+from gridguard.core.export import PathLike, as_path, check_writable
+from gridguard.core.grid import Grid
 from gridguard.core.result import Result, load_result, study_record
-from gridguard.core.study import FIELDS, Study, snapshot
+from gridguard.core.study import FIELDS, Study, check_grid, snapshot
 
 COLUMNS = ("load_loss", "defended", "attacked", "status", "lower_bound", "upper_bound")
 
@@ -47,6 +48,8 @@ def sweep(
         check_choice("study field", field, FIELDS)
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"{field} needs a list of values to sweep, not {quote(values)}.")
+    if "grid" in fields:
+        fields["grid"] = _named_apart([check_grid(grid) for grid in fields["grid"]])
     points = [dict(zip(fields, point, strict=True)) for point in product(*fields.values())]
     studies = [study.replace(**point) for point in points]
     method, solver, big_m = check_options(method, solver, big_m)
@@ -57,14 +60,19 @@ def sweep(
             "executor must be a concurrent.futures executor. For Dask use client.get_executor()."
         )
 
-    folder = None if checkpoint is None else Path(checkpoint)
+    folder = None if checkpoint is None else as_path(checkpoint)
     results: dict[int, Result] = {}
     if folder is not None:
         check_writable(folder / "point.json")
         for i, point in enumerate(studies):
             files = (_file(folder, point, options, cut_at) for cut_at in (None, limit))
             if saved := next(filter(Path.exists, files), None):
-                results[i] = load_result(saved)
+                try:
+                    results[i] = load_result(saved)
+                except InputError as error:
+                    raise InputError(
+                        f"{error} Delete that file to solve its point again."
+                    ) from None
 
     todo = {i: point for i, point in enumerate(studies) if i not in results}
     if executor is None:
@@ -86,6 +94,13 @@ def sweep(
         for i, point in enumerate(studies)
     ]
     return pd.DataFrame(rows, columns=[*fields, *COLUMNS])
+
+
+def _named_apart(grids: list[Grid]) -> list[Grid]:
+    """Tables and plots show a grid by name, and a changed grid keeps the name that it had."""
+    if len({grid.name for grid in grids}) == len(grids):
+        return grids
+    return [grid.replace(name=f"{grid.name} ({n})") for n, grid in enumerate(grids, start=1)]
 
 
 def in_order(

@@ -37,7 +37,8 @@ def test_solve_a_file_with_wind_and_save(data, tmp_path):
         ("solve tiny --load-budget 1.5", "whole number"),
         ("solve tiny --wind 4", "bus=MW"),
         ("solve tiny --out .", "Cannot write"),
-        ("solve tiny --out case.m", "writes JSON"),
+        ("solve tiny --out case.m", "is JSON"),
+        ("solve tiny --load-deviation-mw 2=1 --load-deviation-mw 3=1", "given twice"),
         ("reproduce --solver gurobi", "Unknown solver"),
     ],
 )

@@ -132,6 +132,8 @@ def test_each_island_balances_alone(read):
         ("function mpc = three\n", "\ufeff"),
         ("", "", "mpc.bus_name = {\n 'a ]; % it''s';\n \"b}\" };\nmpc.gencost(1, 2) = f(3)';\nend"),
         ("", "", "fixed = 0;\nif fixed\n for i = 1:2\n mpc.bus(i, 3) = 0;\n end\nend"),
+        ("", "", "define_constants();\nmpc.gencost(mpc.gencost(:, 1) == 2, 5) = 0;"),
+        ("function mpc = three", "clear;"),
         ("", "", "return\nmpc.bus(2, 3) = 0;"),
     ],
 )
@@ -140,6 +142,11 @@ def test_other_ways_to_write_the_same_case(read, tmp_path, change):
         old = CASE.replace("mpc.", "").replace("mpc", "[baseMVA, bus, gen, branch]")
         change = (CASE, old)
     assert read(*change) == read()
+
+
+def test_code_after_a_skipped_block_still_counts(read):
+    grid = read(after="if 0\n if 1, disp(1) end\nend\nmpc.bus(:, 3:4) = mpc.bus(:, 3:4) * 2;\nend")
+    assert grid.buses.load_mw.tolist() == [0, 100, 60]
 
 
 def test_the_rescaling_idiom(read):
@@ -162,6 +169,8 @@ mpc.bus(:, PD) = mpc.bus(:, PD) * 0.8;
     [
         "mpc.bus(2, 3) = 0;",
         "mpc.bus(:, 3) = 0;",
+        "mpc.bus(mpc.bus(:, 2) == 1, 3) = 0;",
+        "clear",
         "mpc.bus(:, 3) = mpc.bus(:, 3) + 1;",
         "mpc.bus(:, 3) = 1 ./ mpc.bus(:, 3);",
         "mpc.bus(:, 3) = mpc.bus(:, 3) .* mpc.bus(:, 4);",
@@ -204,6 +213,7 @@ def test_any_other_change_is_refused_with_its_line(read, statement):
         (("1 50 0", "1 5.0.0"), "line 6: cannot read the row"),
         (("1 50 0", "1 NaN 0"), "line 6.*NaN"),
         (("100 1 20 0", "100 1 NaN 0"), "line 11.*NaN"),
+        (("mpc.", "ppc."), "sets ppc.bus, but does not return it"),
         (("mpc.gen", "mpc.units"), "no gen matrix"),
     ],
 )

@@ -28,6 +28,14 @@ def test_results_load_back_equal(result, base_result, small, tmp_path):
     assert result != base_result
 
 
+def test_paths_may_start_at_home(result, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    result.save("~/result.json")
+    result.study.grid.write("~/grid")
+    assert gg.load_result("~/result.json").study.grid == gg.read_grid(tmp_path / "grid")
+
+
 def test_a_version_1_result_still_opens(data):
     (path,) = (data / "checkpoint_v1").iterdir()
     result = gg.load_result(path)

@@ -64,7 +64,9 @@ STYLES = {
     "tabs and decimal commas": lambda text: continental(text).replace(";", "\t"),
     "quoted decimal commas": lambda text: re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', text),
     "separator line": lambda text: "sep=;\n" + continental(text),
-    "headings": lambda text: text.replace("name,", " Name ,").replace("_mw", " (MW)"),
+    "headings": lambda text: (
+        text.replace("name,", " Name ,").replace("_mw", " (MW)").replace("_pu", " (p.u.)")
+    ),
     "spaces": lambda text: text.replace(",", " , "),
     "blank rows": lambda text: "\n" + text.replace("\n", "\n\n,,,\n"),
     "title": lambda text: 'My grid, 2026\n"by name; unchecked"\n\n' + text,
@@ -98,6 +100,20 @@ def test_styles(saved, grid, style):
         (lambda t: t.replace("attack_cost", "Rating MW"), "two columns called rating_mw"),
         (lambda t: t.replace("rating_mw", "rating_kw"), "no column rating_mw"),
         (lambda t: t.split("\n", 1)[1], "no header row"),
+        (lambda t: "L0,1,2,1,inf\n" + t, "row 1: data above the header"),
+        (lambda t: t.replace("\nL3", ',"\nL3').replace("\nL4", ',"\nL4'), "quotation marks"),
+        (
+            lambda t: t.replace("\n", ",\n").replace("t,\n", "t,a\n").replace("1200", "1,200"),
+            "row 3.*number",
+        ),
+        (
+            lambda t: t.replace("attack_cost", "Attack cost (million USD)"),
+            "Rename it to attack_cost",
+        ),
+        (
+            lambda t: t.replace("attack_cost", "status").replace("1200,1", "1200,0"),
+            "row 3, field status",
+        ),
         (lambda t: "L0,1,2,1,1,1,1\n" + t, "row 1: data above the header"),
     ],
 )
@@ -106,9 +122,23 @@ def test_errors_name_file_row_and_field(saved, change, message):
         saved(change, only="lines")
 
 
-def test_a_row_of_totals_is_not_a_bus(saved):
-    with pytest.raises(gg.InputError, match="row of totals"):
-        saved(lambda text: text + "Total,300,0,0\n", only="buses")
+@pytest.mark.parametrize("name", ["Total", "Total load", "Subtotal", "System total (MW)"])
+def test_a_row_of_totals_is_not_a_bus(saved, name):
+    with pytest.raises(gg.InputError, match="row 6.*row of totals"):
+        saved(lambda text: text + f"{name},300,0,0\n", only="buses")
+
+
+def test_doubtful_rows_and_files_are_noted(saved, tmp_path):
+    (tmp_path / "wind.csv.txt").touch()
+    notes = " ".join(saved(lambda text: text + "# 5,300,0,0\n", only="buses").notes)
+    assert "not .csv: wind.csv.txt" in notes
+    assert "no comment here: # 5" in notes and "load and no line: # 5" in notes
+
+
+def test_row_numbers_from_pandas_are_not_data(saved, grid, tmp_path):
+    saved()
+    grid.lines.reset_index().to_csv(tmp_path / "lines.csv")
+    assert gg.read_grid(tmp_path) == grid
 
 
 def test_missing_and_unknown_tables(grid, tmp_path):
@@ -122,8 +152,16 @@ def test_missing_and_unknown_tables(grid, tmp_path):
 
 @pytest.mark.parametrize("target", ["folder", "book.xlsx"])
 def test_grids_come_back_as_written(grid, renamed, tmp_path, target):
-    extra = grid.buses.assign(kv=[138, 230.5, 138, 1 / 3], owner=["A", "", "007", "B, C"])
-    for one in [renamed, grid.replace(buses=extra), *map(gg.load_case, CASES)]:
+    extra = grid.buses.assign(
+        kv=[138, 230.5, 138, 1 / 3],
+        owner=["A", "", "007", "B, C"],
+        zones=["1,2", "1", "101,102", "2"],
+    )
+    for one in [
+        renamed,
+        grid.replace(buses=extra, notes=["Source:\nSmith, 2020"]),
+        *map(gg.load_case, CASES),
+    ]:
         one.write(tmp_path / target)
         back = gg.read_grid(tmp_path / target)
         assert (back, back.name, back.notes) == (one, one.name, one.notes)
@@ -143,7 +181,7 @@ def test_workbooks_with_titles_and_other_sheets(grid, tmp_path):
     assert gg.read_grid(path) == grid
     book[" LINES"]["E5"] = "=600*2"  # never calculated, so it has no value
     book.save(path)
-    with pytest.raises(gg.InputError, match="LINES, row 5, field rating_mw: the cell is empty"):
+    with pytest.raises(gg.InputError, match="LINES, row 5: the formula in E5 has no saved value"):
         gg.read_grid(path)
 
 

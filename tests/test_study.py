@@ -47,6 +47,11 @@ def test_bad_studies(small, changes, message):
         (lambda s: s.grid.with_wind(9, 10), "Unknown bus 9"),
         (lambda s: s.grid.with_wind(1, -10), "expected_mw must not be negative"),
         (lambda s: s.grid.with_wind(1, 10, name="G1"), "duplicate"),
+        (lambda s: gg.plot.convergence(s), "Expected a Result, not Study"),
+        (lambda s: gg.plot.diagram(s.grid, gg.dispatch(s.grid)), "not Dispatch"),
+        (lambda s: gg.plot.sensitivity(s.grid.lines), "rows from sweep"),
+        (lambda s: gg.write_table(s, "table.csv"), "Expected a DataFrame"),
+        (lambda s: gg.sweep(s, load_budget=[1], checkpoint=True), "not bool"),
         (lambda s: gg.load_case("rts"), "Unknown bundled case"),
         (lambda s: gg.optimal_plans(gg.paper.base_case(attack_budget=20)), "too many"),
     ],
@@ -94,6 +99,13 @@ def test_missing_and_misspelt_columns(tiny):
         tiny.replace(lines=tiny.lines.drop(columns="rating_mw"))
     with pytest.raises(gg.InputError, match="Rename it to defense_cost"):
         tiny.replace(lines=tiny.lines.rename(columns={"defense_cost": "defence_cost"}))
+
+
+def test_row_numbers_are_never_taken_for_bus_names(tiny):
+    buses = pd.DataFrame({"bus_id": [0, 4, 3, 2, 1], "load_mw": [0, 1, 2, 3, 4]})
+    for shuffled in (buses.sort_values("bus_id"), buses[1:], buses[["load_mw"]][::-1]):
+        with pytest.raises(gg.InputError, match="no column name"):
+            tiny.replace(buses=shuffled)
 
 
 def test_the_forms_of_a_deviation(tiny):

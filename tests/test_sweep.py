@@ -28,6 +28,13 @@ def test_rows_are_the_single_solves_in_order(small):
         assert all(row[column] == getattr(result, column) for column in sweeps.COLUMNS)
 
 
+def test_swept_grids_that_share_a_name_are_told_apart(small):
+    table = gg.sweep(small, grid=[small.grid, small.grid.with_wind(3, 100)], attack_budget=[1, 2])
+    assert (
+        gg.plot.heat_map(table).images[0].get_array().T.ravel().tolist() == table.load_loss.tolist()
+    )
+
+
 def test_threads_and_processes_give_the_same_table(small):
     spawn = multiprocessing.get_context("spawn")
     for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, spawn)):

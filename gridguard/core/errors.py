@@ -38,6 +38,12 @@ def suggestion(wrong: object, known: Iterable[object]) -> str:
     return f"{guess}Choose from {listing(names)}."
 
 
+def check_type(value: Any, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or a ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"Expected a {wanted}, not {type(value).__name__}. Check the arguments.")
+
+
 def check_choice(field: str, value: Any, choices: Iterable[str]) -> str:
     options = list(choices)
     if not isinstance(value, str) or value not in options:

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridguard.core.errors import InputError, check_choice
+from gridguard.core.errors import InputError, check_choice, check_type
 
 PathLike = str | os.PathLike[str]
 
@@ -31,9 +31,14 @@ LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 
 
+def as_path(path: PathLike) -> Path:
+    check_type(path, str, os.PathLike)
+    return Path(path).expanduser()
+
+
 def write_atomically(path: PathLike, content: bytes) -> None:
     """Leave either the old file or the whole new one, even if the process is killed."""
-    path = Path(path)
+    path = as_path(path)
     scratch = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -51,15 +56,16 @@ def write_atomically(path: PathLike, content: bytes) -> None:
 
 def check_writable(path: PathLike) -> None:
     """Fail before a long solve, not after it."""
-    path = Path(path)
+    path = as_path(path)
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}. Choose a file in a folder that you can write to.")
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
-    """Save a table, such as a sweep, as .csv, .xlsx or .tex, with a named index as a column."""
-    suffix = check_choice("table format", Path(path).suffix.lower(), [".csv", ".xlsx", ".tex"])
+    """Save a table, such as a sweep, as .csv, .xlsx or .tex, with any row labels as a column."""
+    check_type(table, pd.DataFrame)
+    suffix = check_choice("table format", as_path(path).suffix.lower(), [".csv", ".xlsx", ".tex"])
     if suffix == ".xlsx":
         write_workbook({"table": table}, path)
     else:
@@ -97,7 +103,8 @@ def _rows(table: pd.DataFrame) -> list[list[Any]]:
             return int(value)
         return "" if pd.isna(value) else getattr(value, "name", value)  # a swept grid has a name
 
-    table = table.reset_index(drop=not any(table.index.names))
+    row_numbers = not any(table.index.names) and pd.api.types.is_integer_dtype(table.index)
+    table = table.reset_index(drop=row_numbers, allow_duplicates=True)
     return [[plain(value) for value in row] for row in [table.columns, *table.to_numpy(object)]]
 
 

@@ -4,17 +4,18 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridguard.core import display
-from gridguard.core.errors import InputError, check_amount, check_choice, quote, suggestion
-from gridguard.core.export import PathLike, write_table, write_workbook
-from gridguard.core.tables import SCHEMA, Origin, label, validate
+from gridguard.core.errors import InputError, check_amount, check_choice, listing, quote, suggestion
+from gridguard.core.export import PathLike, as_path, write_table, write_workbook
+from gridguard.core.tables import SCHEMA, Origin, label, unconnected, validate
 
+UNUSED = "Columns that the model does not use: "
+ALONE = "Buses with load and no line: "
 NO_RATINGS = "No line has a rating: load is lost only to islands and missing capacity."
 
 
@@ -38,13 +39,17 @@ class Grid:
         for table, frame in validate(self._tables(), _origins or {}).items():
             object.__setattr__(self, table, frame)
         # These notes follow from the tables, so they are written anew for each changed grid.
-        unused = "Columns that the model does not use: "
-        given = [self.notes] if isinstance(self.notes, str) else map(str, self.notes)
-        notes = [note for note in given if note != NO_RATINGS and not note.startswith(unused)]
-        if extra := [
-            f"{t}.{c}" for t, f in self._tables().items() for c in f if c not in SCHEMA[t]
-        ]:
-            notes.append(f"{unused}{', '.join(extra)}.")
+        given = [self.notes] if isinstance(self.notes, str) else map(str, self.notes or ())
+        notes = [note for note in given if not note.startswith((UNUSED, ALONE, NO_RATINGS))]
+        extra = [
+            f"{t}.{c}" for t, frame in self._tables().items() for c in frame if c not in SCHEMA[t]
+        ]
+        alone = self.buses.index[unconnected(self.buses, self.lines)].tolist()
+        notes += [
+            f"{what}{listing(found, 20)}."
+            for what, found in [(UNUSED, extra), (ALONE, alone)]
+            if found
+        ]
         if len(self.lines) and np.isinf(self.lines.rating_mw).all():
             notes.append(NO_RATINGS)
         object.__setattr__(self, "notes", tuple(dict.fromkeys(notes)))
@@ -72,7 +77,7 @@ class Grid:
 
     def write(self, path: PathLike) -> None:
         """Save as one workbook if the path ends in .xlsx, and otherwise as a folder of CSVs."""
-        path = Path(path)
+        path = as_path(path)
         about = [("name", self.name), *(("note", note) for note in self.notes)]
         sheets = self._tables() | {"about": pd.DataFrame(about, columns=["field", "value"])}
         if path.suffix.lower() == ".xlsx":

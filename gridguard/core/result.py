@@ -4,14 +4,13 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridguard.core import display
 from gridguard.core.errors import InputError, quote
-from gridguard.core.export import PathLike, write_atomically
+from gridguard.core.export import PathLike, as_path, check_writable, write_atomically
 from gridguard.core.grid import Grid
 from gridguard.core.network import Threat
 from gridguard.core.study import FIELDS, Study
@@ -110,6 +109,7 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write the result and its whole study as JSON. `load_result` reads it back."""
+        check_result_path(path)
         record = {
             "format": "gridguard-result",
             "version": FORMAT_VERSION,
@@ -142,6 +142,12 @@ class Result:
         return display.as_html(self._summary())
 
 
+def check_result_path(path: PathLike) -> None:
+    check_writable(path)
+    if as_path(path).suffix.lower() in (".m", ".mat", ".csv", ".xlsx"):  # perhaps the grid itself
+        raise InputError(f"A result is JSON, which {path} is not. Give a name such as result.json.")
+
+
 def study_record(study: Study) -> dict[str, Any]:
     """A study as strict JSON values, which have no infinity and only text as keys."""
     record = {field: getattr(study, field) for field in FIELDS}
@@ -160,7 +166,7 @@ def study_record(study: Study) -> dict[str, Any]:
 def read_record(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
     """A JSON file that GridGuard wrote, checked for its kind and format version."""
     try:
-        record = json.loads(Path(path).read_bytes())
+        record = json.loads(as_path(path).read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:

@@ -82,6 +82,8 @@ class Study:
     def _summary(self) -> display.Summary:
         loads = _describe(self.load_deviation_mw, "MW", self.load_budget, "load")
         wind = _describe(self.wind_deviation_pct, "%", self.wind_budget, "wind")
+        if wind != "none" and self.grid.wind.empty:
+            wind += " (but the grid has no wind farm)"
         return f"Study of {self.grid.name}", [
             ("defense budget", f"{self.defense_budget:g}"),
             ("attack budget", f"{self.attack_budget:g}"),

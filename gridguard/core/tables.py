@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -18,7 +19,8 @@ MAX_COLUMNS = 200
 MAX_MAGNITUDE = 1e12
 NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.I | re.A)
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
-TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.I)
+TOTAL = re.compile(r"\b(?:(?:grand |sub)?totals?|sum|summe|gesamt)\b:?", re.I)
+IS_TOTAL = "looks like a row of totals. Delete the row, or rename it."
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def required_columns(table: str) -> list[str]:
 
 def column_name(heading: object) -> str:
     """'Load (MW)' and ' load_mw' name the same column."""
-    return re.sub(r"[\W_]+", "_", str(heading).lower()).strip("_")
+    return re.sub(r"[\W_]+", "_", str(heading).lower()).strip("_").replace("_p_u", "_pu")
 
 
 def label(value: Any) -> str:
@@ -110,7 +112,22 @@ def validate(frames: Mapping[str, Any], origins: Mapping[str, Origin]) -> dict[s
         if table == "lines":
             _check_lines(frame, origin)
         tables[table] = frame
+    _check_for_totals(tables, origins.get("buses", Origin("the buses table")))
     return tables
+
+
+def unconnected(buses: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
+    """Which buses have load and no line."""
+    return (buses.load_mw > 0) & ~(
+        buses.index.isin(lines.from_bus) | buses.index.isin(lines.to_bus)
+    )
+
+
+def _check_for_totals(tables: dict[str, pd.DataFrame], origin: Origin) -> None:
+    """In the other tables such a row lacks a bus, but here it would pass for one."""
+    for row in np.flatnonzero(unconnected(tables["buses"], tables["lines"])).tolist():
+        if TOTAL.search(name := str(tables["buses"].index[row])):
+            raise origin.error(row, "name", f"{quote(name)} {IS_TOTAL}")
 
 
 def _cells(table: str, frame: Any, origin: Origin) -> dict[str, list[Any]]:
@@ -140,14 +157,25 @@ def _cells(table: str, frame: Any, origin: Origin) -> dict[str, list[Any]]:
     absent = [field for field in SCHEMA[table] if field not in cells]
     for field in cells:
         # A misspelt cost column would otherwise leave every cost at 1.
-        if field not in SCHEMA[table] and (meant := get_close_matches(field, absent, 1, 0.8)):
+        stem = "_".join(field.split("_")[:2])  # without a unit
+        if field not in SCHEMA[table] and (meant := get_close_matches(stem, absent, 1, 0.8)):
             raise InputError(
                 f"{origin.source} has a column {field}. Rename it to {meant[0]} if that is what "
                 "it holds, or else to something less alike."
             )
+    for field in {"status", "in_service", "active", "enabled"}.intersection(cells):
+        for row, value in enumerate(cells[field]):
+            if label(value).lower() in ("0", "false", "no", "off", "out", "open"):
+                raise origin.error(row, field, "every row counts as in service. Delete this one.")
     if "name" not in cells:
-        unnamed = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
-        if unnamed and len(frame):
+        # Row numbers, even if sorted or filtered, must not be taken for names.
+        numbers = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
+        identified = any(re.fullmatch(r"(bus_)?(id?|no|number|name)", field) for field in cells)
+        if (
+            numbers
+            and (identified or sorted(frame.index) == list(range(len(frame))))
+            and len(frame)
+        ):
             raise InputError(f"{origin.source} has no column name. Add one, or index by name.")
         cells["name"] = frame.index.tolist()
     return cells
@@ -162,8 +190,7 @@ def _names(table: str, values: list[Any], origin: Origin, taken: dict[str, str])
             problem = "must be one line of at most 255 printable characters. Rename it."
             raise origin.error(row, "name", f"{quote(name)} {problem}")
         if TOTAL.fullmatch(name):
-            problem = "looks like a row of totals. Delete the row, or rename it."
-            raise origin.error(row, "name", f"{quote(name)} {problem}")
+            raise origin.error(row, "name", f"{quote(name)} {IS_TOTAL}")
         if name in taken:
             problem = f"is a duplicate: {taken[name]} already has that name. Rename one of them."
             raise origin.error(row, "name", f"{quote(name)} {problem}")
@@ -184,8 +211,8 @@ def _buses(
 
 def _number(value: Any) -> float:
     """NaN for whatever is not plainly a number."""
-    if isinstance(value, str):
-        text = value.strip().replace("−", "-")
+    if isinstance(value, str | Decimal):
+        text = str(value).strip().replace("−", "-")
         return float(text) if NUMBER.fullmatch(text) else math.nan
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gridguard.core import display
-from gridguard.core.errors import InputError, listing
+from gridguard.core.errors import InputError, check_type, listing
 from gridguard.core.result import Result
 from gridguard.core.study import FIELDS
 from gridguard.plot.style import COLORS, axes
@@ -28,6 +28,7 @@ LABELS = {
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Both bounds at each iteration, as in the paper's Fig. 4."""
+    check_type(result, Result)
     ax, history = axes(ax), result.history
     ax.plot(
         history.iteration,
@@ -50,6 +51,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 def realization(result: Result, ax: Axes | None = None) -> Axes:
     """How far nature moves each load and farm in the worst case, as in the paper's Fig. 5."""
+    check_type(result, Result)
     ax, study, scenario = axes(ax, (8, 3.8)), result.study, result.scenario
     loads = study.load_range.assign(actual=scenario.load_mw).query("high > 0")
     if len(loads) > 40:  # too many to name, so only those that moved
@@ -86,6 +88,8 @@ def sensitivity(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A sweep's loss against its first field, with a line for each value of a second."""
     first, *others = _swept(sweep, (1, 2))
     ax, shown = axes(ax), _readable(sweep)
+    if pd.api.types.is_numeric_dtype(shown[first]):
+        shown = shown.sort_values(first, kind="stable")
     curves = shown.groupby(others[0], sort=False) if others else [(None, shown)]
     for i, (value, curve) in enumerate(curves):
         label = f"{others[0].replace('_', ' ')} = {value}" if others else None
@@ -128,6 +132,8 @@ def heat_map(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def losses(samples: pd.DataFrame, result: Result, ax: Axes | None = None) -> Axes:
     """The losses from `monte_carlo`, set against the worst case of their result."""
+    _check_table(samples, "monte_carlo", "load_loss")
+    check_type(result, Result)
     ax = axes(ax)
     ax.hist(samples.load_loss, 30, color=COLORS["sky"], edgecolor="white", label="nature at random")
     worst = f"worst case, {display.mw(result.load_loss)}"
@@ -139,6 +145,7 @@ def losses(samples: pd.DataFrame, result: Result, ax: Axes | None = None) -> Axe
 
 def paper_table(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A table from `paper.table`: the printed losses, and those under both wind budgets."""
+    _check_table(table, "paper.table", "printed_mw", "wind_budget_2_mw", "wind_budget_3_mw")
     ax, x = axes(ax), np.arange(len(table))
     ax.plot(x, table.wind_budget_3_mw, "s--", c=COLORS["orange"], label="computed, wind budget 3")
     ax.plot(x, table.wind_budget_2_mw, "o-", c=COLORS["blue"], label="computed, wind budget 2")
@@ -166,7 +173,14 @@ def _ticks(axis: Any, labels: Any) -> None:
     axis.set_ticks(range(len(texts)), texts, parse_math=False, rotation=90 * upright)
 
 
+def _check_table(table: pd.DataFrame, maker: str, *columns: str) -> None:
+    check_type(table, pd.DataFrame)
+    if table.empty or not set(columns) <= set(table):
+        raise InputError(f"This plot takes rows from {maker}, with the columns {listing(columns)}.")
+
+
 def _swept(sweep: pd.DataFrame, counts: tuple[int, ...]) -> list[str]:
+    _check_table(sweep, "sweep", "load_loss", "status")
     fields = [column for column in sweep if column in FIELDS]
     if len(fields) not in counts:
         raise InputError(

@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from gridguard.core import display
-from gridguard.core.errors import InputError
+from gridguard.core.errors import InputError, check_type
 from gridguard.core.grid import Grid
 from gridguard.core.result import Dispatch, Result
 from gridguard.plot.layout import DETAILED, Space, bus_positions, clearest_points, line_ends, routes
@@ -43,13 +43,13 @@ def diagram(
     With `names`, every line, generator and farm is named. A label that has no free place near its
     owner is left out, so give a large grid a large `ax`.
     """
-    if not isinstance(subject, Grid | Result):
-        raise InputError(f"diagram takes a Grid or a Result, not {type(subject).__name__}.")
+    check_type(subject, Grid, Result)
     grid, roles = subject.study.grid if isinstance(subject, Result) else subject, {}
     title = grid.name
     if isinstance(subject, Result):
         dispatch, roles = dispatch or subject.dispatch, dict.fromkeys(subject.defended, "defended")
     if dispatch is not None:
+        check_type(dispatch, Dispatch)
         if not dispatch.flow_mw.index.equals(grid.lines.index):
             raise InputError("The dispatch belongs to another grid.")
         roles |= dict.fromkeys(dispatch.outages, "attacked")

@@ -2,6 +2,8 @@
 
 from matplotlib.axes import Axes
 
+from gridguard.core.errors import check_type
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLORS = {
     "blue": "#0072B2",
@@ -21,6 +23,7 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 3.8)) -> Axes
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=size, layout="constrained")
+    check_type(ax, Axes)
     if not ax.has_data():
         ax.set_prop_cycle(color=list(COLORS.values()))
     ax.spines[["top", "right"]].set_visible(False)

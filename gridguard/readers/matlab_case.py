@@ -35,7 +35,9 @@ INDEXES = {
         [*range(1, 11), *range(22, 26), *range(11, 22)],
     ),
 }
-ASSIGNMENT = re.compile(r"([A-Za-z]\w*+(?:\.\w++)?)\s*+([({.][^=]*+)?=(?!=)\s*+(.*)", re.S | re.A)
+ASSIGNMENT = re.compile(
+    r"([A-Za-z]\w*+(?:\.\w++)?)\s*+([({.](?:[~<>!=]=|[^=])*+)?=(?!=)\s*+(.*)", re.S | re.A
+)
 HARMLESS = re.compile(r"(?:disp|fprintf|warning)\s*\(|clc$|format(?: \w+)?$")
 RUNS_CODE = re.compile(r"\b(?:eval|evalc|evalin|assignin|feval|run|load|system)\s*\(")
 PLAIN_ROW = re.compile(r"[-+.\deE\s]*+", re.A)
@@ -75,6 +77,11 @@ def parse_case(text: str, source: str) -> tuple[dict[str, Any], dict[str, list[i
             f"{source}, line {line}: cannot read {quote(statement)}: {reason}. Case files are "
             "never executed. Put the final values in the matrices, or save the case as .mat."
         ) from None
+    if not lines and (others := [name for name in names if name.endswith(".bus")]):
+        raise InputError(
+            f"{source} sets {others[0]}, but does not return it alone. "
+            f"Start the file with: function {others[0].removesuffix('.bus')} = name_of_case"
+        )
     fields = {name.removeprefix(prefix): names[name] for name in names if name.startswith(prefix)}
     return fields, lines
 
@@ -84,9 +91,9 @@ def _apply(
 ) -> None:
     if RUNS_CODE.search(statement):
         raise Refusal("it runs code")
-    if HARMLESS.match(statement):
+    if HARMLESS.match(statement) or (statement in ("clear", "clear all") and names == CONSTANTS):
         return
-    if statement == "define_constants":
+    if re.fullmatch(r"define_constants(?:\(\))?", statement):
         for labels, columns in INDEXES.values():
             names.update(zip(labels.split(), map(float, columns), strict=True))
         return
@@ -180,7 +187,7 @@ def _skip_block(stream: Iterator[tuple[int, str]]) -> None:
         if depth == 1 and re.match(r"else(?:if)?\b", statement):
             raise Refusal("an else block would have to be executed", line)
         depth += bool(re.match(r"(?:if|for|parfor|while|switch|try)\b", statement))
-        depth -= bool(re.fullmatch(r"end(?:if|for|while|switch|_try_catch)?", statement))
+        depth -= bool(re.search(r"(?:^|\s)end(?:if|for|while|switch|_try_catch)?$", statement))
         if depth == 0:
             return
     raise Refusal("the block has no end")

@@ -125,8 +125,11 @@ class Arithmetic:
     def columns(self, matrix: np.ndarray) -> list[int]:
         """The rest of an index such as (:, [PD, QD]), from just after its comma."""
         chosen = self.row("]") if self.accept("[") else [self.sum()]
+        positions = [_index(column, matrix.shape[1]) for column in chosen]
+        if len(positions) == 1 and self.accept(":"):
+            positions = list(range(positions[0], _index(self.sum(), matrix.shape[1]) + 1))
         self.expect(")")
-        return [_index(column, matrix.shape[1]) for column in chosen]
+        return positions
 
     def accept(self, *wanted: str) -> bool:
         found = [token for _, token in self.tokens[self.position : self.position + len(wanted)]]

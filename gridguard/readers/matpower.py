@@ -51,9 +51,8 @@ def read_mat(path: Path) -> Grid:
             f"{path} is not a readable .mat file ({quote(error)}). "
             "Save it from MATLAB with save(file, 'mpc', '-v7')."
         ) from None
-    cases = {
-        name: item for name, item in content.items() if isinstance(item, dict) and "bus" in item
-    }
+    structs = {name: item for name, item in content.items() if isinstance(item, dict)}
+    cases = {name: item for name, item in structs.items() if {"bus", "branch"} <= set(item)}
     if len(cases) > 1:
         raise InputError(f"{path} holds several cases: {listing(cases)}. Save one to a file.")
     return to_grid(next(iter(cases.values()), content), str(path), path.stem)
