@@ -172,3 +172,15 @@ def test_ties_fall_the_same_way_whatever_was_solved_before(seed):
     swept = gg.sweep(study, defense_budget=[3, 0, 1, 2]).iloc[-1]
     alone = gg.solve(study.replace(defense_budget=2), solver="HIGHS")
     assert (swept.defended, swept.attacked) == (alone.defended, alone.attacked)
+
+
+@pytest.mark.parametrize("seed", seeds(12, 150))
+def test_nature_below_a_threshold_with_large_falls(seed):
+    """Such falls make stretched LPs infeasible, and a high threshold lets a looser bound prune."""
+    study = random_study(seed, odd=seed % 2).replace(load_budget=3, load_deviation_mw=(90, 10))
+    truth = losses(study.grid, ["L1"], scenarios(study)).max()
+    operator = WarmOperator(build_network(study))
+    for threshold in (truth - 5, truth + 20, truth + 200):
+        threat, bound = worst_nature(operator, (0,), threshold, Clock())
+        assert truth - 1e-4 <= bound <= max(threshold, truth) + 1e-3
+        assert threshold > truth or threat.loss == pytest.approx(truth, abs=1e-3)

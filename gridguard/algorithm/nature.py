@@ -45,6 +45,24 @@ def worst_nature(
         bound = max(bound, most)
         return False
 
+    def assess(
+        upper: np.ndarray, dispatch: np.ndarray, moves: list[Move], loads: int, farms: int
+    ) -> dict[Move, float] | None:
+        """What each move can add to this dispatch's loss, or None if no set of them matters."""
+        loss = (upper - dispatch)[lp.served].sum()
+        measure = _gauge(lp, attack, upper, dispatch, moves, loads + farms, clock)
+        # A rise adds at most its own size, so it is measured only if it may be among the worst.
+        gain = {move: move.change if move.change > 0 else measure(move) for move in moves}
+        guessed = {move for move in moves if move.change > 0}
+        while True:
+            worst = _best(sorted(moves, key=lambda move: -gain[move]), gain, loads, farms)
+            if not matters(loss + sum(gain[move] for move in worst)):
+                return None
+            if guessed.isdisjoint(worst):
+                return gain
+            gain |= {move: measure(move) for move in worst if move in guessed}
+            guessed.difference_update(worst)
+
     def explore(upper: np.ndarray, moves: list[Move], loads_left: int, farms_left: int) -> None:
         """Every way to add some of `moves` to the upper bounds, within what is left to spend."""
         farms = [move for move in moves if not move.is_load and farms_left]
@@ -55,20 +73,26 @@ def worst_nature(
         loss, dispatch = reach(upper)
         if not (moves := moves + farms):
             return
-        measure = _gauge(lp, attack, upper, dispatch, moves, loads_left + farms_left, clock)
-        # A rise adds at most its own size, so it is measured only if it may be among the worst.
-        gain = {move: move.change if move.change > 0 else measure(move) for move in moves}
-        guessed = {move for move in moves if move.change > 0}
-        while True:
-            ranked = sorted(moves, key=lambda move: -gain[move])
-            worst = _best(ranked, gain, loads_left, farms_left)
-            if not matters(loss + sum(gain[move] for move in worst)):
-                return
-            if guessed.isdisjoint(worst):
+        left = loads_left, farms_left
+        if (gain := assess(upper, dispatch, moves, *left)) is None:
+            return
+        ranked = sorted(moves, key=lambda move: -gain[move])
+        reach(_apply(upper, _best(ranked, gain, *left)))
+
+        # A stretched fall may have no feasible reply at all. Any base dispatch gives a valid bound,
+        # so try one that has already given up the load, or the wind, behind the worst falls.
+        given_up: list[Move] = []
+        retry: dict[Move, float] | None = gain
+        while retry and (
+            costly := [m for m in moves if retry[m] > -m.change > 0 and m not in given_up]
+        ):
+            given_up += costly
+            lowered = np.array([lp.limits[0], np.maximum(_apply(upper, given_up), 0)])
+            cautious = lp.solve(attack, lowered, clock)
+            if cautious is None or matters((upper - cautious)[lp.served].sum()):
                 break
-            gain |= {move: measure(move) for move in worst if move in guessed}
-            guessed.difference_update(worst)
-        reach(_apply(upper, worst))
+            if (retry := assess(upper, cautious, moves, *left)) is None:
+                return
 
         def most(move: Move, others: list[Move]) -> float:
             return loss + sum(gain[m] for m in _best(others, gain, loads_left, farms_left, move))
