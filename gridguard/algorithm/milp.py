@@ -39,8 +39,9 @@ def milp_parts(
             reply = _with_shortcuts(network, plan, known, bounds.lower, solver, clock)
         else:
             clock.detail = "subproblem"
-            B = derived_big_m(network) if big_m is None else big_m
-            reply = _milp(network, plan, known, B, derived_big_m(network), solver, clock)
+            needed = derived_big_m(network)
+            B = needed if big_m is None else big_m
+            reply = _milp(network, plan, known, B, needed, solver, clock)
         if all(reply.threat is not old for old in scenarios):
             scenarios.append(reply.threat)
         remember(threats, reply.threat)

@@ -36,8 +36,10 @@ def report(
     if status == "optimal" and abs(loss - threat.loss) > network.gap:
         status = "unproved"  # two LPs disagree, so the data are too badly scaled to trust
 
+    components = grid.components
+
     def names(chosen: Components) -> tuple[str, ...]:
-        return tuple(np.array(grid.components, dtype=object)[list(chosen)])
+        return tuple(components[c] for c in chosen)
 
     history = [
         (i, lower, upper, found.loss, names(plan), names(found.attack))

@@ -16,6 +16,7 @@ from gridguard.core.network import Threat
 from gridguard.core.study import FIELDS, Study
 from gridguard.core.tables import SCHEMA
 
+FORMAT = "gridguard-result"
 FORMAT_VERSION = 1
 STATUS = {
     "optimal": "proved",
@@ -111,7 +112,7 @@ class Result:
         """Write the result and its whole study as JSON. `load_result` reads it back."""
         check_result_path(path)
         record = {
-            "format": "gridguard-result",
+            "format": FORMAT,
             "version": FORMAT_VERSION,
             "load_loss": self.load_loss,
             "attacked": self.attacked,
@@ -163,27 +164,27 @@ def study_record(study: Study) -> dict[str, Any]:
     return record
 
 
-def read_record(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
-    """A JSON file that GridGuard wrote, checked for its kind and format version."""
+def _read_record(path: PathLike) -> dict[str, Any]:
+    """A JSON file that GridGuard wrote, checked for its format and version."""
     try:
         record = json.loads(as_path(path).read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a GridGuard {kind}: it is not JSON ({error}).") from None
-    if not isinstance(record, dict) or record.get("format") != f"gridguard-{kind}":
-        raise InputError(f"{path} is not a GridGuard {kind}. Check the path.")
-    if record.get("version") not in range(1, newest + 1):
+        raise InputError(f"{path} is not a GridGuard result: it is not JSON ({error}).") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path} is not a GridGuard result. Check the path.")
+    if record.get("version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {quote(record.get('version'))}, and this GridGuard reads "
-            f"up to version {newest}. Upgrade GridGuard."
+            f"up to version {FORMAT_VERSION}. Upgrade GridGuard."
         )
     return record
 
 
 def load_result(path: PathLike) -> Result:
     """Read a file written by `Result.save` or `gridguard solve --out`."""
-    record = read_record(path, "result", FORMAT_VERSION)
+    record = _read_record(path)
     try:
         return _result(record)
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridguard.core.errors import InputError, check_choice
-from gridguard.core.export import PathLike
+from gridguard.core.export import PathLike, as_path
 from gridguard.core.grid import Grid
 from gridguard.readers import matpower, sheets
 
@@ -36,7 +36,7 @@ def read_grid(source: PathLike | Mapping[str, Any], *, encoding: str | None = No
             f"Cannot read a grid from a {type(source).__name__}. Give a path or a PYPOWER "
             "dictionary. For DataFrames use Grid(buses, lines, generators)."
         )
-    path = Path(source).expanduser()
+    path = as_path(source)
     try:
         if path.is_dir():
             return sheets.read_folder(path, encoding)
