@@ -245,6 +245,7 @@ def _scip(program: Program, presolve: bool) -> Answer:
         model.setParam("limits/solutions", 1)
         # Most often there is no solution, and all that counts is to get through many small nodes.
         model.setParams({"conflict/enable": False, "presolving/maxrestarts": 0})
+        model.setParams({"nodeselection/dfs/stdpriority": 10**6, "propagating/maxrounds": 1})
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setParam("limits/totalnodes", program.nodes or -1)
     seconds = min(max(clock.remaining(), 0), 1e20)
