@@ -7,7 +7,7 @@ repair is the same in every scenario, so it leaves nature's margins as they are.
 import numpy as np
 
 from gridguard.fast.propose.directions import Directions
-from gridguard.fast.prove.algebra import combined, times
+from gridguard.fast.prove.algebra import cells, combined, times
 from gridguard.fast.prove.judge import Detours, Judge
 
 # These affect speed, and never the answer.
@@ -21,7 +21,7 @@ def repairs_for(
     judge: Judge, directions: Directions, detours: Detours
 ) -> tuple[np.ndarray, np.ndarray]:
     """For which attacks a repair was found, and a column with each."""
-    count = detours.miss.shape[1]
+    count = len(detours.missed)
     value = _after(judge, detours, np.tile(judge.value, (count, 1)))
     limits = _room(judge, detours, value)
     attacks = np.flatnonzero((limits[0] <= limits[1]).all(axis=1) & (detours.missed <= judge.slop))
@@ -30,10 +30,9 @@ def repairs_for(
     before = np.zeros(len(attacks))
     for steps_left in range(STEPS, -1, -1):
         excess = value - np.minimum(np.maximum(value, limits[0]), limits[1])
-        broken = excess.any(axis=1)
-        mended[attacks[~broken]] = True
         size = abs(excess).sum(axis=1)
-        broken &= abs(size - before) > STALLED * size
+        mended[attacks[size == 0]] = True
+        broken = (size > 0) & (abs(size - before) > STALLED * size)
         if not steps_left or not broken.any():
             break
         before = size[broken]
@@ -64,7 +63,7 @@ def _room(judge: Judge, detours: Detours, value: np.ndarray) -> np.ndarray:
     if len(judge.moves):
         doubtful = abs(value - centre) > half
         doubtful[:, -1], doubtful[attacked] = True, False
-        attacks, columns = doubtful.nonzero()
+        attacks, columns = cells(doubtful)
         margins = judge.margins(detours.part(attacks), columns) - judge.give / 2
         limits[:, doubtful] = judge.limits[:, columns] + margins * [[1], [-1]]
     limits[0][attacked], limits[1][attacked] = -np.inf, np.inf
@@ -75,7 +74,7 @@ def _gradient(
     judge: Judge, directions: Directions, detours: Detours, value: np.ndarray, excess: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """What a push on each variable at a bus does to the squared excess, and how large that is."""
-    attacks, columns = excess.nonzero()
+    attacks, columns = cells(excess != 0)
     over = excess[attacks, columns]
     clear = (columns < judge.matrix.network.n_lines) | (columns == excess.shape[1] - 1)
     size = np.minimum(judge.scale[columns], abs(value[attacks, columns]))

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from gridguard.runtime import clock
 
-CACHED = 60_000  # entries that stay in the processor's cache
+CACHED = 120_000  # entries that stay in the processor's cache
 
 
 def pieces(count: int, width: int) -> Iterator[slice]:
@@ -18,6 +18,11 @@ def pieces(count: int, width: int) -> Iterator[slice]:
         yield slice(first, first + step)
 
 
+def cells(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns that are marked. It is several times as quick as `nonzero`."""
+    return np.divmod(np.flatnonzero(marked), marked.shape[1])
+
+
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("ijn,jn->in", matrices, vectors)
 
@@ -25,7 +30,7 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def combined(rows: np.ndarray, amounts: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """For each problem, a sum of some rows of the matrix. A sparse product does it in one pass."""
     k, n = rows.shape
-    if n * k * matrix.shape[1] < CACHED / 3:  # too little to be worth building a sparse matrix
+    if n * k * matrix.shape[1] < CACHED / 6:  # too little to be worth building a sparse matrix
         return np.einsum("in,inm->nm", amounts, matrix[rows])
     entries = (amounts.T.ravel(), rows.T.ravel(), np.arange(0, k * n + 1, k))
     return sparse.csr_array(entries, shape=(n, len(matrix))) @ matrix

@@ -10,7 +10,7 @@ from gridguard.fast.prove.judge import Claim, Detours, Judge, Sketch
 from gridguard.fast.prove.matrix import OperatorMatrix
 from gridguard.fast.prove.proposals import Offer
 
-SKETCHED = 800  # columns, from which a sketch is quicker than a look at each
+SKETCHED = 200  # columns, from which a sketch is quicker than a look at each
 
 
 class Cover:
@@ -39,7 +39,7 @@ class Cover:
         mended, repairs = self.offer.repairs(self.judge, detours)
         bounds = np.full(len(mended), np.inf)
         if mended.any():
-            bounds[mended] = self.judge.bounds(detours.part(mended), repairs)
+            bounds[mended] = self.judge.bounds(detours.part(np.flatnonzero(mended)), repairs)
         return bounds
 
     @cached_property

@@ -13,14 +13,14 @@ import numpy as np
 from scipy import sparse
 
 from gridguard.core.network import EPSILON, Components, Network
-from gridguard.fast.prove.algebra import combined, inverted, pieces, times
+from gridguard.fast.prove.algebra import cells, combined, inverted, pieces, times
 from gridguard.fast.prove.checks import FAR, charge, violation
 from gridguard.fast.prove.matrix import OperatorMatrix
 from gridguard.fast.prove.moves import Moves
 
 SLOP = 1e-9  # of the peak load: the most by which a reply to further outages may be off
 MAX_ENTRIES = 30_000_000  # of the directions that are kept, which limits the memory
-TIGHTEST = 6  # limits of each direction that a sketch tests one by one
+TIGHTEST = 4  # limits of each direction that a sketch tests one by one
 
 
 class Claim(NamedTuple):
@@ -80,12 +80,13 @@ class Detours(NamedTuple):
     components: np.ndarray  # k by n: the columns that are brought to zero
     slots: np.ndarray  # k by n: where the judge keeps their directions
     weights: np.ndarray  # k by k by n: how much of direction i for each MW on component j
-    left_on: np.ndarray  # k by k by n: what stays on component i of each MW on component j
-    miss: np.ndarray  # k by n: the directions' violation for each MW on component j
+    effect: np.ndarray  # k by k by n: what direction j puts on component i
     missed: np.ndarray  # n: the most MW by which each is off, starting from the certificate
 
     def part(self, attacks: np.ndarray | slice) -> "Detours":
-        return Detours(*(array[..., attacks] for array in self))
+        if isinstance(attacks, slice):
+            return Detours(*(array[..., attacks] for array in self))
+        return Detours(*(array.take(attacks, axis=-1) for array in self))  # far quicker than []
 
 
 class Judge:
@@ -149,23 +150,26 @@ class Judge:
     def detours(self, components: np.ndarray) -> Detours:
         """For attacks on no more than `capacity` components in all. The inverse is checked."""
         slots = self._slots(components)
-        effect = self.rows[slots[None], components[:, None]] * self.scale[components][:, None]
-        weights = -inverted(effect)
-        left_on = np.einsum("ijn,jkn->ikn", effect, weights) + np.eye(len(components))[..., None]
-        miss = np.einsum("ijn,in->jn", abs(weights), self._misses[slots])
-        detours = Detours(components, slots, weights, left_on, miss, miss[0])
-        return detours._replace(missed=self._missed(detours, self.value[components]))
+        effect = self.rows.take(slots * len(self.value) + components[:, None])
+        effect *= self.scale[components][:, None]
+        detours = Detours(components, slots, -inverted(effect), effect, np.empty(0))
+        missed = self._missed(detours, self.value[components])
+        if len(self.moves):
+            missed += self._missed_by_nature(detours)
+        return detours._replace(missed=missed)
 
     def bounds(self, detours: Detours, repairs: np.ndarray | None = None) -> np.ndarray:
         """A bound on each attack's loss. `repairs` has a further change of dispatch for each."""
-        start, miss = self.value[None], self._miss
+        start, carried = self.value[None], self.value[detours.components]
+        miss = self._miss + detours.missed
         if repairs is not None:
-            start = start + (self.view @ repairs).T
-            miss = miss + violation(self.matrix, repairs, self.claim.outages, self._zero)
-        starts = np.broadcast_to(start, (detours.miss.shape[1], len(self.value)))
-        carried = starts[np.arange(len(starts)), detours.components]
+            change = self.view @ repairs
+            added = change[detours.components, np.arange(len(miss))]
+            start, carried = start + change.T, carried + added
+            miss += violation(self.matrix, repairs, self.claim.outages, self._zero)
+            miss += self._missed(detours, added)
+        starts = np.broadcast_to(start, (len(miss), len(self.value)))
         middle = carried + self.drift[detours.components]
-        miss = miss + (detours.missed if repairs is None else self._missed(detours, carried))
 
         use = combined(detours.slots, times(detours.weights, middle), self.rows)
         use += (start - self.centre) / self.scale
@@ -182,22 +186,29 @@ class Judge:
         return np.where(holds & (miss <= self.slop), loss + self._charge, np.inf)
 
     def _missed(self, detours: Detours, carried: np.ndarray) -> np.ndarray:
-        """The most MW by which each detour misses the equations, or leaves power on a stop.
+        """The MW by which each detour of this power misses the equations, or leaves on a stop.
 
-        Where stops depend on each other, as round an island, a detour need not clear every
-        conceivable flow. It is enough that it clears those of the dispatch and of the rule.
+        Where stops depend on each other, as round an island, the weights are huge and cancel. So
+        a detour is charged for the amounts that it uses, and not for every conceivable flow.
         """
-        left_on = abs(times(detours.left_on, carried))
-        if not len(self.moves):
-            return (2 * left_on + detours.miss * abs(carried)).sum(axis=0)
-        reach = (abs(self.drift) + self._swing)[detours.components]
-        by_nature = times(abs(detours.left_on), reach)
-        stop, attack = (by_nature > self.slop / 100).nonzero()
-        for part in pieces(len(attack), len(self.moves)):
-            i, n = stop[part], attack[part]
-            effects = combined(detours.components[:, n], detours.left_on[i, :, n].T, self._effect)
-            by_nature[i, n] = abs(effects).sum(axis=1)
-        return (2 * (left_on + by_nature) + detours.miss * (abs(carried) + reach)).sum(axis=0)
+        amounts = times(detours.weights, carried)
+        left_on = carried + times(detours.effect, amounts)
+        return (2 * abs(left_on) + self._misses[detours.slots] * abs(amounts)).sum(axis=0)
+
+    def _missed_by_nature(self, detours: Detours) -> np.ndarray:
+        """The same for the power that the rule adds. Only large faults are followed by move."""
+        weights, components = detours.weights, detours.components
+        left_on = np.einsum("ijn,jkn->ikn", detours.effect, weights)
+        left_on += np.eye(len(components))[..., None]
+        reach, missed = (abs(self.drift) + self._swing)[components], np.zeros(weights.shape[-1])
+        for size, shares in [(2, left_on), (self._misses[detours.slots], weights)]:
+            most = times(abs(shares), reach)
+            stop, attack = cells(size * most > self.slop / 100)
+            for part in pieces(len(attack), len(self.moves)):
+                i, n = stop[part], attack[part]
+                most[i, n] = abs(combined(components[:, n], shares[i, :, n].T, self._effect)).sum(1)
+            missed += (size * most).sum(axis=0)
+        return missed
 
     def spread(self, detours: Detours) -> np.ndarray:
         """Attack by column: the most use that comes from nature's share of the diverted power."""
@@ -206,7 +217,7 @@ class Judge:
 
     def shares(self, detours: Detours, columns: np.ndarray) -> np.ndarray:
         """For one column of each attack, what it gets of each MW on the attacked components."""
-        effects = self.rows[detours.slots, columns] * self.scale[columns]
+        effects = self.rows.take(detours.slots * len(self.value) + columns) * self.scale[columns]
         return np.einsum("in,ijn->jn", effects, detours.weights)
 
     def margins(self, detours: Detours, columns: np.ndarray) -> np.ndarray:
@@ -235,7 +246,7 @@ class Judge:
         loss = np.full(len(use), np.inf)
         hopeful = np.flatnonzero(highest(np.arange(len(use)), use.argmax(axis=1)) < np.inf)
         loss[hopeful] = highest(hopeful, np.full(len(hopeful), len(self.value) - 1))
-        attacks, columns = (~(use[hopeful] <= 1)).nonzero()
+        attacks, columns = cells(~(use[hopeful] <= 1))
         loss[hopeful[attacks[highest(hopeful[attacks], columns) == np.inf]]] = np.inf
         return loss
 
@@ -297,7 +308,7 @@ class Sketch:
         miss = judge._miss + detours.missed
         shares = abs(amounts) * self._share[(amounts < 0).astype(int), components]
         columns = np.hstack(self._tightest[components])  # attack by column
-        changes = judge.rows[detours.slots[:, :, None], columns]
+        changes = judge.rows.take(detours.slots[:, :, None] * len(self._use) + columns)
         use = self._use[columns] + np.einsum("in,inc->nc", amounts, changes)
         tested = (abs(use) <= 1) | (columns == components[:, :, None]).any(axis=0)
         holds = tested.all(axis=1) & (shares.sum(axis=0) <= 1) & (miss <= judge.slop)
