@@ -41,7 +41,7 @@ class WarmLP:
         if status != "kOptimal":
             return None
         self._solution = self._model.getSolution()
-        return np.array(self._solution.col_value) * self._unit
+        return np.fromiter(self._solution.col_value, float) * self._unit
 
     def change_cost(self, cost: np.ndarray) -> None:
         self._program = self._program._replace(cost=cost)
@@ -49,7 +49,7 @@ class WarmLP:
 
     def duals(self) -> np.ndarray:
         """Of the rows, in the last solution."""
-        return np.array(self._solution.row_dual)
+        return np.fromiter(self._solution.row_dual, float)
 
     def basic(self) -> np.ndarray:
         """The columns of the last solution's basis, with -1 - r for the slack of row r."""

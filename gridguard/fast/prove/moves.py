@@ -47,8 +47,10 @@ class Moves:
         """The most that moves within the budgets add up to, given effects on the last axis."""
         n = len(self.loads)
         either = np.maximum(effects[..., :n], effects[..., n : 2 * n])
-        lulls = effects[..., 2 * n :]
-        return largest_sum(either, self.load_budget) + largest_sum(lulls, self.wind_budget)
+        most = largest_sum(either, self.load_budget)
+        if len(self.farms):
+            most = most + largest_sum(effects[..., 2 * n :], self.wind_budget)
+        return most
 
     def excess(self, rule: np.ndarray) -> np.ndarray:
         """Variable by move: how much nearer to its upper bound a rule brings the variable."""

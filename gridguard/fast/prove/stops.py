@@ -15,7 +15,7 @@ from gridguard.fast.prove.valuer import Valuer
 
 # These affect speed, and never the answer.
 SPREAD = 1.3  # from the shortest row to the longest in one piece
-FEW = 100  # attacks, which are not worth sorting by their lengths
+LITTLE = 3e6  # work, in multiplications, that is not worth splitting by length
 
 
 class Stops:
@@ -47,10 +47,10 @@ class Stops:
         table, column = np.sort(key[self._rows]), np.r_[self._padding, : self._width]
         sizes = np.count_nonzero(table, axis=1)
         lengths = reduce(np.add, (sizes[targets] for targets in attacks.T))
-        steps = np.log(np.arange(lengths.max(initial=0) + 1).clip(attacks.shape[1])) // np.log(
-            SPREAD
-        )
-        kind = steps.astype(int)[lengths] * (len(attacks) > FEW)
+        longest = int(lengths.max(initial=0))
+        steps = np.log(np.arange(longest + 1).clip(attacks.shape[1])) // np.log(SPREAD)
+        work = len(attacks) * longest * (longest**2 + self._width)
+        kind = steps.astype(int)[lengths] * (work > LITTLE)
         for each in np.flatnonzero(np.bincount(kind)):
             rows = np.flatnonzero(kind == each)
             widest = max(sizes[alike := attacks[rows]].max(), 1)
