@@ -111,9 +111,15 @@ def test_an_aux_transformer_is_put_on_the_system_base(read, fields, values, reac
     assert grid.lines.reactance_pu.tolist() == pytest.approx([0.1, 0.1, 0.1, reactance])
 
 
-@pytest.mark.parametrize("row", ['MVABase "50"', '"MVABase","50"'])
-def test_the_aux_system_base_need_not_be_100(read, row):
-    options = f"DATA (Sim_Solution_Options_Value, [VariableName,ValueField])\n{{\n{row}\n}}\n"
+@pytest.mark.parametrize(
+    "options",
+    [
+        'DATA (Sim_Solution_Options_Value, [VariableName,ValueField])\n{\nMVABase "50"\n}\n',
+        'Sim_Solution_Options_Value (Option,Value)\n{\nMaxItr 9\n"MVABase","50"\n}\n',
+        "Sim_Solution_Options (MaxItr,MVABase,DCApprox)\n{\n9 50 NO\n}\n",
+    ],
+)
+def test_the_aux_system_base_need_not_be_100(read, options):
     grid = read(options + with_branch("XFMVABase,LineX:1", '1 2 "T" 200 0.4'))
     assert grid.lines.reactance_pu.tolist() == pytest.approx([0.1] * 4)
 
@@ -186,6 +192,7 @@ def test_what_is_not_read_is_named(read):
         (AUX.replace(" 30 0", " 30").replace(" 9 0", " 9 0 0"), "line 19, a Load record has too"),
         (AUX.replace("LoadSMvr])", "LoadSMvr"), "line 17, .* is in no block"),
         (with_records("TRANSFORMER", "1,2,0,'1'"), "lacks a line"),
+        (with_records("TRANSFORMER", "1,9\n0,0.1\n1\n1"), r"bus 9 is not in the bus data\. Add it"),
         (RAW.replace(" 30,", " 3O,"), "line 8, PL '3O' is not a number"),
         (with_records("LOAD", "9,'1',1,1,1,5"), "bus"),
         (AUX[:-10], "ends in the Branch data"),
@@ -363,3 +370,52 @@ def test_cdf_values_may_fill_their_columns(read):
     assert full.count("-100.0000") == 1 and read(full) == read(text)
     loose = [line[:19] + re.sub(" +", " ", line[19:]) for line in text.split("\n")]
     assert read("\n".join(loose)) == read(text)
+
+
+@pytest.mark.parametrize(
+    ("section", "record", "number"),
+    [
+        ("LOAD", "3,'2',1,1,1,1,200.0,0.0,0.0,0.0,0.0,0.0,1", "1,200.0"),
+        ("LOAD", "3,'2',1,1,1,1,050", "1,050"),
+        ("FIXED SHUNT", "3,'1',1,1,200,0", "1,200"),
+        ("GENERATOR", "3,'2',5,0,9,-9,1.0,0,100.0,0,1,0,0,1,1,100.0,1,200.0,0.0,1", "1,200.0"),
+        ("GENERATOR", "3,'2',1,500.0,0.0,9.0,-9.0,1.0,0", "1,500.0"),
+        ("BRANCH", "2,3,'2',0.0,0.1,0.0,1,250.0,0.0,0.0,0.0,0.0,0.0,0.0,1", "1,250.0"),
+        ("TRANSFORMER", "2,3\n0,0.1\n1.0,0.0,0.0,1,100.0,0.0,0.0,0\n1", "1,100.0"),
+    ],
+)  # fmt: skip
+def test_a_thousands_separator_is_not_taken_for_the_end_of_a_field(read, section, record, number):
+    control = (TOWN / "control.raw").read_text()
+    with pytest.raises(gg.InputError, match=f"line \\d+, {number} seems to be one number"):
+        read(with_records(section, record, control))
+    read(with_records(section, record.replace(number, number.replace(",", "")), control))
+
+
+def test_whole_numbers_may_be_written_with_a_point(read):
+    record = "3,'2',1.0,1.0,1.0,5,100.0,0,0,0,0,1"
+    assert read(with_records("LOAD", record)).buses.load_mw[3] == 55
+
+
+def test_records_that_pss_e_would_take_for_one_are_noted(read):
+    control = (TOWN / "control.raw").read_text()
+    grid = read(with_records("BRANCH", "3,2,'1 ',0,0.1,0,70", control))
+    assert len(grid.lines) == 3 and "branch records with the same buses and ID" in repr(grid)
+    assert not read(with_records("BRANCH", "3,2,'2 ',0,0.1,0,70", control)).notes
+
+
+def test_lines_in_the_layout_of_the_ieee_300_bus_file(read):
+    """The data are from the University of Washington's archive. Some fields run together."""
+    bus = "{}  1            1  9  {} 1.0000 -19.40 {} 0.0000    0.00    0.00  {}  0.0000    0  266"
+    rows = [
+        bus.format("  37", 3, "    0.00     0.00     0.00    0.00  115.00", "0.0000"),
+        bus.format("9001", 2, "    0.00     0.00   -35.81    0.00   13.80", "0.0000"),
+        bus.format("9003", 0, "    2.71     0.94     0.00    0.00    6.60", "0.0014"),
+        "-999 1\nBRANCH DATA FOLLOWS                           411 ITEMS",
+        "  37 9001  1  9 1 2  0.000060  0.000460   0.00000     0     0    75    0 0  1.0082    0.00"
+        " 0.90431.10435 .00400     0.0   15.0     1",
+        "9001 9003  1  9 1 2  0.024390  0.436820   0.00000     0     0     0 9006 0  0.9668    0.00"
+        " 0.9391 1.1478 .00417  0.9900 1.0100     3",
+    ]
+    grid = read("\n".join(["BUS DATA FOLLOWS", *rows, "-999"]))
+    assert grid.buses.load_mw.tolist() == pytest.approx([0, 35.81, 2.71 + 0.14])
+    assert grid.lines.reactance_pu.tolist() == pytest.approx([0.00046 * 1.0082, 0.43682 * 0.9668])

@@ -4,7 +4,12 @@ import math
 import re
 
 from gridguard.core.errors import quote
-from gridguard.files.readers.exchange.powerworld_records import blocks_of, objects_of, place_key
+from gridguard.files.readers.exchange.powerworld_records import (
+    blocks_of,
+    objects_of,
+    place_key,
+    system_base,
+)
 from gridguard.files.readers.exchange.records import Case, Record, Unreadable
 
 SWITCH = re.compile(r"breaker|.*disconnect|fuse", re.I)
@@ -15,8 +20,7 @@ STATES = {"closed": True, "1": True, "open": False, "0": False}
 def aux_case(text: str) -> Case:
     case = Case()
     blocks = blocks_of(text, case)
-    given = re.search(r'^[ \t]*+"?MVABase"?[\s,]+"?\s*(\d+\.?\d*)', text, re.I | re.M)
-    base = float(given[1]) if given else 100
+    base = system_base(blocks)
     sites = {
         site.get("id"): site.get("name") for site in objects_of(blocks, "substation", {}, case)
     }

@@ -28,6 +28,7 @@ FIELDS = {
     "kV XFNominalKV XFNomkVbaseFrom, kV:1 XFNominalKV:1 XFNomkVbaseTo, "
     "fixed XFFixedTap TapFixedFrom, fixed:1 XFFixedTap:1 TapFixedTo",
 }
+OPTIONS = ("sim_solution_options", "sim_solution_options_value")
 SAME_OBJECT = {"line": "branch", "transformer": "branch"}
 # Two ways to give one quantity. A later block that gives it one way replaces the other.
 OTHER_WAY = {"X": "Xxfbase", "Xxfbase": "X", "tap": "Tapxfbase", "Tapxfbase": "tap"}
@@ -107,7 +108,7 @@ def blocks_of(text: str, case: Case) -> list[Block]:
             for command in re.finditer(r"(\w+)[^;]*", re.sub(r'"[^"]*"', "", found[6])):
                 if not IDLE_COMMANDS.match(command[0]):
                     case.skip(f"the command {command[1]}")
-        elif SAME_OBJECT.get(kind.lower(), kind.lower()) in FIELDS:
+        elif SAME_OBJECT.get(kind.lower(), kind.lower()) in (*FIELDS, *OPTIONS):
             heading = re.findall(r"[^\s,]+", found[2] or found[4] or "")
             blocks.append(Block(kind, heading, found[6], start))
         elif found[6].strip() and not IDLE_OBJECTS.fullmatch(kind.lower()):
@@ -135,6 +136,17 @@ def objects_of(blocks: list[Block], kind: str, places: dict[str, int], case: Cas
             if known is not record:
                 _update(known, record)
     return list(objects.values())
+
+
+def system_base(blocks: list[Block]) -> float:
+    """In MVA. An option is a field of its own, or else a row with its name and its value."""
+    base = 100.0
+    for block in (block for block in blocks if block.kind.lower() in OPTIONS):
+        for line, values in _rows(block):
+            cells = [cell.strip('" ').lower() for cell in values]
+            named = zip([*map(str.lower, block.heading), *cells], cells + cells[1:], strict=False)
+            base = Record(line, named).number("mvabase", base)
+    return base
 
 
 def place_key(place: str) -> str:

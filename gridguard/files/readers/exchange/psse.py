@@ -62,7 +62,7 @@ def _add_transformers(raw: Raw, kv: dict[int, float], sites: dict[int, str]) -> 
     for head, impedance, *windings in raw.records("TRANSFORMER", *TRANSFORMER):
         buses = [head.whole(end) for end in "IJK"[: len(windings)]]
         if unknown := [bus for bus in buses if bus not in kv]:
-            raise Unreadable(f"the transformer is at the unknown bus {unknown[0]}", head.line)
+            raise Unreadable(f"bus {unknown[0]} is not in the bus data", head.line, "Add it.")
         taps = [_tap(head, winding, kv[bus]) for winding, bus in zip(windings, buses, strict=True)]
         status = head.whole("STAT", 1)
         iron = head.number("MAG1", 0) * (raw.base if head.whole("CM", 1) != 2 else 1e-6)

@@ -1,13 +1,14 @@
 """Splitting a PSS/E RAW file into sections, and those into records with named fields."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import islice
 
-from gridguard.core.tables import NUMBER
+from gridguard.core.tables import NUMBER, THOUSANDS
 from gridguard.files.readers.exchange.records import Case, Record, Unreadable, lines_of
+from gridguard.files.readers.notes import CHANGES_LOSS
 
 Line = tuple[int, str]
 
@@ -20,31 +21,32 @@ SECTIONS = (
 )
 NO_EFFECT = re.compile("SYSTEM-WIDE|AREA|MULTI-SECTION.*|ZONE|INTER-AREA.*|OWNER|SWITCHED SHUNT")
 UNHEARD_OF = re.compile(r"BEGIN (?!.*(?:BUS|AREA|SECTION|ZONE|TRANSFER|OWNER|SHUNT))(.+) DATA")
-# The fields of each line of a record. Those of no effect are a dash, or a count of them. A record
-# may end early. Where version 34 or 35 differs, it has an entry of its own.
+# The fields of each line of a record. Those of no effect are a dash, a count of them, or # for a
+# whole number. A record may end early. Where version 34 or 35 differs, it has an entry of its own.
 LAYOUTS = {
-    "bus": "I NAME BASKV IDE 9",
-    "load": "I - STAT 2 PL - IP - YP 4",
-    "load 34": "I - STAT 2 PL - IP - YP 4 DGENP - DGENF -",
-    "shunt": "I - STAT GL -",
-    "generator": "I - PG 11 STAT - PT PB 11",
-    "generator 35": "I - PG 12 STAT - PT PB 11",
-    "branch": "I J 2 X - RATE 2 GI - GJ - STAT 10",
-    "branch 34": "I J 2 X 2 RATE 11 GI - GJ - STAT 10",
-    "switch": "I J - X RATE 11 STAT 4",
-    "transformer": "I J K - CW CZ CM MAG1 3 STAT 10",
+    "bus": "I NAME BASKV IDE # # # 6",
+    "load": "I ID STAT # # PL - IP - YP - # # #",
+    "load 34": "I ID STAT # # PL - IP - YP - # # # DGENP - DGENF -",
+    "shunt": "I ID STAT GL -",
+    "generator": "I ID PG 4 # 6 STAT - PT PB # - # 8",
+    "generator 35": "I ID PG 4 # # 6 STAT - PT PB # # - # 7",
+    "branch": "I J ID - X - RATE 2 GI - GJ - STAT # - # 7",
+    "branch 34": "I J ID - X 2 RATE 11 GI - GJ - STAT # - # 7",
+    "switch": "I J ID X RATE 11 STAT # # # -",
+    "transformer": "I J K ID CW CZ CM MAG1 - # - STAT # 9",
     "impedance": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 2",
-    "winding": "WINDV NOMV ANG RATE 2 COD 10",
-    "winding 34": "WINDV NOMV ANG RATE 11 COD 11",
-    "DC line": "- MDC RDC SETVL VSCHD 7",
+    "winding": "WINDV NOMV ANG RATE 2 COD # 4 # 4",
+    "winding 34": "WINDV NOMV ANG RATE 11 COD # 10",
+    "DC line": "- MDC RDC SETVL VSCHD 5 # -",
     "converter": "bus 17",
     "VSC line": "- MDC 9",
-    "VSC": "IBUS TYPE 6 SMAX IMAX 6",
+    "VSC": "IBUS TYPE # 5 SMAX IMAX 3 # 2",
     "substation": "IS NAME 3",
     "node": "2 I STAT 2",
     "breaker": "5 STAT 2 RATE 11",
     "terminal": "6",
 }
+WHOLE = {"#", "I", "J", "K", "IDE", "STAT", "COD", "DGENF", "MDC", "IBUS", "TYPE"}
 END = re.compile(r"\s*0[\s,]*(/.*)?")
 # A field and what ends it, or else the rest of a line that cannot be split. A name with an
 # apostrophe in it can be split only by the commas around it.
@@ -114,31 +116,54 @@ class Raw:
 
     def record(self, line: Line, kind: str) -> Record:
         fields = _split(line)
-        names = (f"{kind} {version}" for version in range(self.version, 33, -1))
-        layout = next((name for name in names if name in LAYOUTS), kind)
+        newer = (f"{kind} {version}" for version in range(self.version, 33, -1))
+        layout = next((name for name in newer if name in LAYOUTS), kind)
         if layout == "branch 34" and 6 < len(fields) <= 24 and _has_no_name(line):
             layout = kind
-        positions, count = _positions(LAYOUTS[layout])
-        if any(field.strip("0.") for field in fields[count:]):
+        names = _names(LAYOUTS[layout])
+        _check_commas(line, fields, names)
+        if any(field.strip("0.") for field in fields[len(names) :]):
             self.case.skip(f"fields past the last of a {kind} record")
-        return Record(line[0], ((name, fields[at]) for name, at in positions if at < len(fields)))
+        return Record(line[0], zip(names, fields, strict=False))
 
     def records(self, section: str, *kinds: str) -> Iterator[list[Record]]:
         """Each has a line for each of the `kinds`. A transformer with a third bus has one more."""
-        lines = iter(self.sections[section])
+        lines, keys = iter(self.sections[section]), Counter[tuple]()
         for first in lines:
             head = self.record(first, kinds[0])
+            if "ID" in head:
+                keys[*sorted(head.whole(end, 0) for end in "IJK"), head["ID"].upper()] += 1
             wanted = [*kinds[1:], "winding"] if head.whole("K", 0) else kinds[1:]
             if len(rest := list(islice(lines, len(wanted)))) < len(wanted):
                 raise Unreadable("the record lacks a line", first[0])
             yield [head, *map(self.record, rest, wanted)]
+        what = f"Kept all {kinds[0]} records with the same buses and ID, {CHANGES_LOSS}. At buses"
+        self.case.notes.add(what, [key[2] for key, count in keys.items() if count > 1])
 
 
 @cache
-def _positions(layout: str) -> tuple[list[tuple[str, int]], int]:
-    """Of the fields that are used, and the count of all."""
-    names = re.sub(r"(?<!\S)\d+", lambda count: "- " * int(count[0]), layout).split()
-    return [(name, at) for at, name in enumerate(names) if name != "-"], len(names)
+def _names(layout: str) -> list[str]:
+    return re.sub(r"(?<!\S)\d+", lambda count: "- " * int(count[0]), layout).split()
+
+
+def _check_commas(line: Line, fields: list[str], names: list[str]) -> None:
+    """A thousands separator splits a number, and pushes the later fields out of their places."""
+
+    def fits(values: list[str]) -> bool:
+        whole = (value for name, value in zip(names, values, strict=False) if name in WHOLE)
+        return "." not in "".join(whole) and not any(values[len(names) :])
+
+    if (is_in_place := fits(fields)) and not re.search(r"\d,0\d\d", line[1]):
+        return
+    for at, name in enumerate(names[: len(fields) - 1]):
+        number = ",".join(fields[at : at + 2])
+        if name in (*WHOLE, "ID", "NAME") or not (
+            THOUSANDS.fullmatch(number) and number in line[1]
+        ):
+            continue
+        if ",0" in number or (not is_in_place and fits([*fields[:at], number, *fields[at + 2 :]])):
+            problem = f"{number} seems to be one number with a thousands separator"
+            raise Unreadable(problem, line[0], "Correct it.")
 
 
 def _split(line: Line, unquote: bool = True) -> list[str]:
