@@ -3,6 +3,7 @@
 import re
 from difflib import get_close_matches
 
+from gridguard.core.sites import buses_of_sites
 from gridguard.core.state import state_of
 from gridguard.core.study import Study
 
@@ -32,8 +33,8 @@ def suggestions(typed: str, study: Study) -> list[str]:
 def _at_bus(spellings: set[str], study: Study) -> list[str]:
     buses, lines, sources = state_of(study.grid)
     here = buses.name[[str(name).casefold() in spellings for name in buses.name]]
-    if study.targets == "substations":  # not its neighbours, which hold the same lines
-        return [f"S{bus}" for bus in here if f"S{bus}" in study.target_table.index]
+    if (sites := buses_of_sites(study)).keys() >= set(names := study.target_table.index):
+        return [name for name in names if here.isin(sites[name]).any()]  # not its neighbours
     touching = {
         *lines.name[lines.start.isin(here.index) | lines.end.isin(here.index)],
         *sources.name[sources.bus.isin(here.index)],

@@ -1,6 +1,7 @@
 """Following a method's steps against the clock, and what is concluded from them."""
 
 from contextlib import closing
+from itertools import groupby
 from typing import NamedTuple
 
 from gridguard.core import display
@@ -45,12 +46,12 @@ def follow(steps: Steps, network: Network, gap: float) -> tuple[list[Step], bool
 
 
 def _announce(steps: list[Step], network: Network) -> None:
-    lower = steps[-1].lower_bound
+    lower, rounds = steps[-1].lower_bound, list(groupby(step.defended for step in steps))
     best = min(reversed(steps), key=lambda step: max(step.load_loss, lower))
     upper = min(best.upper_bound, network.peak_loss)
     bounds = display.between(lower, upper, bool((network.weight != 1).any()))
     clock.announce(
-        f"iteration {len(steps)}, loss from {bounds}",
+        f"iteration {len(rounds)}, loss from {bounds}",
         "Stopped before the proof was complete. The best plan so far defends "
         f"{display.names(best.defended)}. The loss lies from {bounds}.",
     )

@@ -153,6 +153,37 @@ def test_substations_are_clicked_at_their_buses(play, tmp_path):
     player.app.screenshot(path=tmp_path / "substations.png")
 
 
+def test_a_site_is_clicked_at_any_of_its_buses(play, tmp_path):
+    player = play(
+        "import gridguard as gg\n"
+        "grid = gg.load_case('rts79')\n"
+        "sites = gg.sites(grid, by={'Hub': [9, 10, 11, 12], 'West': [3, 24]})\n"
+        "gg.explore(gg.Study(grid, targets=sites, attack_budget=1, defense_budget=2))"
+    )
+    player.click("Bus 11")
+    player.sees(defended="Hub")
+    assert player.marked(".shield:visible") == {"Bus 9", "Bus 10", "Bus 11", "Bus 12"}
+    player.app.screenshot(path=tmp_path / "sites.png")
+
+
+def test_a_long_solve_shows_one_bar_and_an_interrupt_leaves_its_bounds(play, page, tmp_path):
+    play(
+        "import gridguard as gg\n"
+        "gg.solve(gg.paper.base_case(attack_budget=6, defense_budget=6), progress=True)"
+    )
+    from playwright.sync_api import expect
+
+    output = page.locator(".jp-OutputArea").first
+    expect(output).to_contain_text(re.compile(r"\d+% of the attacks, about [\d:]+ left"))
+    expect(output.locator("progress")).to_have_count(1)
+    expect(output.locator("[data-mime-type$=stderr]")).to_have_count(0)
+    page.screenshot(path=tmp_path / "progress.png")
+    page.evaluate("jupyterapp.commands.execute('notebook:interrupt-kernel')")
+    expect(output).to_contain_text("KeyboardInterrupt: Stopped before the proof was complete.")
+    expect(output.locator("progress")).to_have_count(0)
+    page.screenshot(path=tmp_path / "interrupted.png")
+
+
 def test_overlapping_groups_offer_a_choice_and_names_stay_text(play, renamed, course, tmp_path):
     line, tower = r"<script>$\oops$", "<img src=x onerror=oops()> $t$"
     grid = renamed.replace(buses=renamed.buses.assign(shed_weight=[1, 1, 5, 1]))

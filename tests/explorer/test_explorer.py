@@ -112,6 +112,7 @@ def test_a_typed_name_is_picked_or_else_reported(app):
         ("substations", "7", "S7"),
         ("substations", "g20", "S18"),
         ("substations", "L11", "one of S7, S8"),
+        (gg.sites(gg.load_case("rts79_wind"), by={"Hub": [9, 11]}), "bus 11", "Hub"),
         (None, "Bus 7", "one of L11, G8, G9, G10"),
         (None, "line 25", "L25"),
         (None, "gen-020", "G20"),
