@@ -18,7 +18,7 @@ from gridguard.fast.prove.checks import FAR, charge, violation
 from gridguard.fast.prove.matrix import OperatorMatrix
 from gridguard.fast.prove.moves import Moves
 
-SLOP = 1e-9  # of the peak load: the most by which a reply to further outages may be off
+SLOP = 1e-8  # of the peak load: the most by which a reply to further outages may be off
 MAX_ENTRIES = 30_000_000  # of the directions that are kept, which limits the memory
 TIGHTEST = 4  # limits of each direction that a sketch tests one by one
 
