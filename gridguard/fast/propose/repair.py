@@ -12,7 +12,6 @@ from gridguard.fast.prove.judge import Detours, Judge
 
 # These affect speed, and never the answer.
 STEPS = 8
-STALLED = 0.03  # a step that changes the overload by less than this share is the last
 OVERSHOOT = 1.3
 CLEARANCE = 0.03  # the share of its range by which a step aims to clear a limit
 
@@ -27,15 +26,12 @@ def repairs_for(
     attacks = np.flatnonzero((limits[0] <= limits[1]).all(axis=1) & (detours.missed <= judge.slop))
     value, limits = value[attacks], limits[:, attacks]
     repairs, mended = np.zeros((count, judge.matrix.size)), np.zeros(count, dtype=bool)
-    before = np.zeros(len(attacks))
     for steps_left in range(STEPS, -1, -1):
         excess = value - np.minimum(np.maximum(value, limits[0]), limits[1])
-        size = abs(excess).sum(axis=1)
-        mended[attacks[size == 0]] = True
-        broken = (size > 0) & (abs(size - before) > STALLED * size)
+        broken = excess.any(axis=1)
+        mended[attacks[~broken]] = True
         if not steps_left or not broken.any():
             break
-        before = size[broken]
         attacks, value, limits = attacks[broken], value[broken], limits[:, broken]
         part = detours.part(attacks)
         gradient, needed = _gradient(judge, directions, part, value, excess[broken])

@@ -27,8 +27,6 @@ from gridguard.fast.prove.valuer import Valuer
 HUGE_GROUP = 15_000  # testing them with one more outage each,
 LARGE_GROUP = 300  # repairing each,
 GROUP = 8  # or an LP for each.
-SAMPLE = 300  # attacks of a large group on which a test is tried first
-RATE = 0.1  # the share of those that it must cover to be tried on all
 
 
 class Batch(NamedTuple):
@@ -154,13 +152,7 @@ class Screening:
         rows: np.ndarray,
     ) -> np.ndarray:
         """Try a certificate's test on some rows, and mark those that it does not cover."""
-
-        def covered(tried: np.ndarray) -> np.ndarray:
-            attacks, out = work.batch.attacks[tried], self._network.outages(shared)
-            for part, stops in self.stops.alike(attacks, out):
-                work.bounds[tried[part]] = test(stops)
-            return work.bounds[tried] < np.inf
-
-        if len(rows) < 8 * SAMPLE or covered(rows[:: len(rows) // SAMPLE + 1]).mean() >= RATE:
-            covered(rows)
+        attacks, out = work.batch.attacks[rows], self._network.outages(shared)
+        for part, stops in self.stops.alike(attacks, out):
+            work.bounds[rows[part]] = test(stops)
         return work.bounds[rows] == np.inf
