@@ -20,7 +20,7 @@ from gridguard.hours.table import Hours
 from gridguard.hours.year import Year, within
 from gridguard.runtime import clock, pool
 from gridguard.runtime.conclusion import Conclusion
-from gridguard.solving.confirmation import confirmed, finer, status_of
+from gridguard.solving.confirmation import confirmed, finer, reported_bounds, status_of
 from gridguard.solving.session import check_options, everything
 
 
@@ -130,9 +130,7 @@ def _answer(
     result = _in_hour(
         study.replace(grid=_grid_in(study.grid, year.hours, row)), year, conclusion, gap
     )
-    loss, is_optimal = result.load_loss, status == "optimal"
-    lower = loss if is_optimal else float(min(last.lower_bound, loss))
-    upper = loss if is_optimal else float(max(last.upper_bound, loss))
+    lower, upper = reported_bounds(last, status, result.load_loss)
     return WorstHour(hours.index[row], status, lower, upper, result)
 
 

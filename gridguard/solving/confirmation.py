@@ -28,7 +28,7 @@ def confirmed(
     gap: float,
     unattacked_loss: float,
 ) -> Result:
-    network, (lower, upper, plan, threat, claimed) = operator.network, conclusion.last
+    network, (_, _, plan, threat, claimed) = operator.network, conclusion.last
     assert threat.scenario is not None
     outages = network.outages(network.locate(threat.attacked))
     with clock.allowing():  # no answer can be given without it
@@ -36,6 +36,7 @@ def confirmed(
         reply, _ = operator.bound(outages, reply._replace(loss=max(reply.loss, claimed)))
     dispatch = labelled(operator, outages, reply)
     loss, status = dispatch.load_loss, status_of(network, conclusion, gap)
+    lower, upper = reported_bounds(conclusion.last, status, loss)
     notes = [*conclusion.notes, *_warnings(network, unattacked_loss)]
     if status == "unproved" and extreme(network, loss):
         notes.append(f"The bounds could not be brought together. {blame(network)}")
@@ -45,14 +46,21 @@ def confirmed(
         status=status,
         defended=plan,
         attacked=threat.attacked,
-        lower_bound=loss if status == "optimal" else float(min(lower, loss)),
-        upper_bound=loss if status == "optimal" else float(max(upper, loss)),
+        lower_bound=lower,
+        upper_bound=upper,
         scenario=threat.scenario,
         dispatch=dispatch,
         history=_history(network, conclusion.history or [conclusion.last]),
         warnings=tuple(notes),
         proved_share=conclusion.proved_share if status == "time_limit" else None,
     )
+
+
+def reported_bounds(last: Step, status: str, loss: float) -> tuple[float, float]:
+    """They hold the loss between them, and an optimum's are the loss itself."""
+    if status == "optimal":
+        return loss, loss
+    return float(min(last.lower_bound, loss)), float(max(last.upper_bound, loss))
 
 
 def acceptable_gap(network: Network, loss: float) -> float:
