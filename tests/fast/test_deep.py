@@ -134,3 +134,12 @@ def test_a_sample_of_the_stored_table(stored, cell):
     budgets = dict(zip(stored.index.names, cell, strict=True))
     result = gg.solve(gg.Study(gg.load_case("rts79"), targets="lines", **budgets))
     assert (result.load_loss, result.status) == (pytest.approx(stored.load_loss[cell]), "optimal")
+
+
+@pytest.mark.parametrize("weight", [0.1, 0.2])
+def test_a_weight_whose_square_is_rounded_up(weight, tiny, unlisted):
+    plain = gg.Study(tiny, attack_budget=2, defense_budget=2)
+    study = plain.replace(grid=tiny.replace(buses=tiny.buses.assign(shed_weight=weight)))
+    for method in ("fast", "paper"):
+        result = gg.solve(study, method=method)
+        assert (result.load_loss, result.status) == (pytest.approx(60 * weight), "optimal")

@@ -120,7 +120,11 @@ def test_seeded_spans(seed, monkeypatch):
     if seed % 2:
         without_search(monkeypatch)
     method = "paper" if seed % 5 == 0 else "fast"
-    status = check(study, exact.attack_values(study), gg.solve(study, method=method, workers=1))
+    try:
+        status = check(study, exact.attack_values(study), gg.solve(study, method=method, workers=1))
+    except gg.InputError as refusal:
+        assert "No proof can span" in str(refusal)
+        status = "refused"
     assert status == "optimal" or exact.FEATURES[seed % 7] == "together"
 
 
