@@ -51,9 +51,10 @@ class Converter(NamedTuple):
         return np.minimum(np.maximum(least, 0), most), most
 
     def efficiency(self) -> float:
-        """From its first bus to its second."""
+        """From its first bus to its second, at its best."""
         first, second, *_ = *self.rates.values(), np.nan, np.nan
-        return -second / first
+        with np.errstate(all="ignore"):
+            return float(np.max(-second / first))
 
 
 def converters_of(moment: Snapshot) -> list[Converter]:
@@ -129,8 +130,8 @@ def _behind(
     for wire in wires:
         for inner, outer in permutations(wire.rates):
             if inner in unknown and outer in grid:
-                sources[joined[inner]] |= {outer} if wire.output(inner) > 0 else set()
-                sinks[joined[inner]] |= {outer} if wire.output(outer) > 0 else set()
+                sources[joined[inner]] |= {outer} if np.any(wire.output(inner) > 0) else set()
+                sinks[joined[inner]] |= {outer} if np.any(wire.output(outer) > 0) else set()
     hubs = {p for p in sources if sources[p] and sinks[p] and len(sources[p] | sinks[p]) > 1}
     fed = {part for part in sources if joined.subset(part) & loaded}
     return {bus for part in hubs | fed for bus in joined.subset(part)}
@@ -159,9 +160,9 @@ def in_grid(converters: list[Converter], grid: set[str]) -> list[tuple[Converter
 
 
 def plants_of(
-    converters: list[Converter], grid: set[str], fuel: pd.Series, notes: Notes
+    moment: Snapshot, converters: list[Converter], grid: set[str], notes: Notes
 ) -> pd.DataFrame:
-    on_offer = fuel_reaching(converters, grid, fuel)
+    on_offer = fuel_reaching(moment, converters, grid)
     rows, consumers = [], []
     for converter, bus in in_grid(converters, grid):
         takes = min(converter.rates[bus] * converter.least, converter.rates[bus] * converter.most)
@@ -173,23 +174,40 @@ def plants_of(
     live = plants[plants.most > 0]
     what = "Links from fuel or storage are generators, and their energy is assumed to last"
     notes.add(what, live["name"], live.most)
+    if len(live):
+        notes.append(
+            "Each of those may use all the fuel that the dropped buses can bring it. "
+            f"A supply of fuel that is yet to be sized is taken to be enough, {CHANGES_LOSS}."
+        )
+    tied = [c.name for c in converters if len(c.rates) > 2 and not grid.isdisjoint(c.rates)]
+    notes.add(f"Ignored limits on by-products and further inputs of links, {CHANGES_LOSS}", tied)
     what = f"Links that feed other carriers take only their minimum, {CHANGES_LOSS}"
     notes.add(what, consumers)
     return plants
 
 
-def fuel_reaching(converters: list[Converter], grid: set[str], fuel: Values) -> dict[str, Any]:
-    """The most fuel that can reach each bus, if no other bus wants it."""
-    outside = [converter for converter in converters if grid.isdisjoint(converter.rates)]
-    own = {bus: np.asarray(mw) for bus, mw in fuel.items()}
-    reaching: dict[str, Any] = defaultdict(float, own)
-    for _ in outside:
-        before, reaching = reaching, defaultdict(float, own)
-        for converter in outside:
-            for bus in converter.rates:
-                reaching[bus] = reaching[bus] + np.maximum(converter.output(bus, before), 0)
-        if all(np.all(before[bus] == mw) for bus, mw in reaching.items()):
+def fuel_reaching(moment: Snapshot, converters: list[Converter], grid: set[str]) -> dict[str, Any]:
+    """The most fuel that can reach each bus, if no other bus wants it. None comes from the grid.
+
+    Pipes could send fuel round and round, so no bus gets more than enters its carrier.
+    """
+    carrier = moment.network.buses.carrier.to_dict()
+    own = [(bus, np.asarray(mw), True) for bus, mw in moment.fuel().items() if bus not in grid]
+    outlets = [(c, bus) for c in converters for bus in c.rates if bus not in grid]
+    reaching: dict[str, Any] = defaultdict(float)
+    for _ in range(len(converters) + 1):
+        sent = [
+            (bus, np.maximum(c.output(bus, reaching), 0), len({*map(carrier.get, c.rates)}) > 1)
+            for c, bus in outlets
+        ]
+        at_bus, entering = defaultdict[str, Any](float), defaultdict[Any, Any](float)
+        for bus, mw, enters in own + sent:
+            at_bus[bus] = at_bus[bus] + mw
+            entering[carrier.get(bus)] = entering[carrier.get(bus)] + (mw if enters else 0)
+        now = {bus: np.minimum(mw, entering[carrier.get(bus)]) for bus, mw in at_bus.items()}
+        if all(np.all(reaching[bus] == mw) for bus, mw in now.items()):
             break
+        reaching.update(now)
     return reaching
 
 

@@ -28,9 +28,8 @@ from gridguard.files.readers.pypsa_links import (
     links_of,
     plants_of,
 )
-from gridguard.files.readers.pypsa_snapshot import RATE, Snapshot, position_of
+from gridguard.files.readers.pypsa_snapshot import RATE, Snapshot, is_shedding, position_of
 
-SHEDDING = r"(?i)load$|load[ _-]?shed"  # carriers of generators that stand for lost load
 # Every other input is named in a note, unless it has its default value.
 USED = re.compile(
     r"name|bus\d*|carrier|type|unit|active|build_year|lifetime|sign|control|[pse]_nom(_extendable)?"
@@ -59,7 +58,7 @@ COMPONENTS = {"generators": "Generator", **ELECTRICAL, **DEMANDS, **STORAGE}
 
 
 def read_network(network: Any, snapshot: Any, idle: pd.DataFrame | None = None) -> Grid:
-    """`idle` has units to keep, with the power to give them, even if they offer none now."""
+    """For a grid that serves all snapshots, `idle` has units to keep even if they offer nothing."""
     moment, notes = Snapshot(network, position_of(network.snapshots, snapshot)), Notes()
     if len(network.snapshots) > 1:
         notes.append(f"Read the snapshot {network.snapshots[moment.position]}.")
@@ -68,12 +67,13 @@ def read_network(network: Any, snapshot: Any, idle: pd.DataFrame | None = None) 
         notes.add(f"Dropped {kind} that are out of service", active.index[~active])
         moment.note_extendable(kind, notes)
     converters = converters_of(moment)
-    electric = electric_buses(moment, converters, notes)
+    ever = converters if idle is None else converters_of(Snapshot(network))
+    electric = electric_buses(moment, ever, notes)
     buses = _buses(network.buses, electric)
     branches = _branches(moment, notes)
     grid = set(buses["id"][buses.active])
     generators, storage = _generators(moment, notes), _storage(moment, grid, notes)
-    units = stack([generators, storage, plants_of(converters, grid, moment.fuel(), notes)])
+    units = stack([generators, storage, plants_of(moment, converters, grid, notes)])
     if idle is not None:
         units = stack([units, idle[~idle.index.isin(units.index)]])
         waking = units.index.isin(idle.index) & ~(units.active & (units.most > 0))
@@ -95,10 +95,6 @@ def _elements(moment: Snapshot, kind: str, **columns: Any) -> pd.DataFrame:
     table = getattr(moment.network, kind)
     given = {"name": table.index, "active": moment.active(kind), "bus": table.get("bus")}
     return keyed(COMPONENTS[kind], table.index, **given | columns)
-
-
-def is_shedding(generators: pd.DataFrame) -> np.ndarray:
-    return generators.carrier.astype(str).str.match(SHEDDING).to_numpy(bool)
 
 
 def _generators(moment: Snapshot, notes: Notes) -> pd.DataFrame:

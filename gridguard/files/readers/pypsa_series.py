@@ -11,19 +11,14 @@ from gridguard.core.tables import label
 from gridguard.files.readers.elements import is_named_shedding, keyed, own_demand, stack
 from gridguard.files.readers.notes import Notes
 from gridguard.files.readers.pypsa_links import (
+    Converter,
     converters_of,
     electric_buses,
     fuel_reaching,
     in_grid,
 )
-from gridguard.files.readers.pypsa_network import (
-    COMPONENTS,
-    DEMANDS,
-    STORAGE,
-    is_shedding,
-    read_network,
-)
-from gridguard.files.readers.pypsa_snapshot import Snapshot
+from gridguard.files.readers.pypsa_network import COMPONENTS, DEMANDS, STORAGE, read_network
+from gridguard.files.readers.pypsa_snapshot import Snapshot, is_shedding
 
 
 class Series(NamedTuple):
@@ -41,14 +36,14 @@ class Series(NamedTuple):
 
 
 def series_of(network: Any) -> Series:
-    moment, first = Snapshot(network), Snapshot(network, 0)
-    grid = set(network.buses.index[electric_buses(first, converters_of(first), Notes())])
+    converters = converters_of(moment := Snapshot(network))
+    grid = set(network.buses.index[electric_buses(moment, converters, Notes())])
     demands = [
         (moment.demand(kind).where(moment.active(kind), 0.0), getattr(network, kind).bus)
         for kind in DEMANDS
     ]
     units, offers = [], []
-    for table, least, most, price in _units(moment, grid):
+    for table, least, most, price in _units(moment, converters, grid):
         demands.append((own_demand(least, most, price), table.bus))
         hides_loss = is_named_shedding(table["name"]) & (price != 0)
         offers.append(most.clip(lower=0).mask(hides_loss, 0.0).set_axis(table.index, axis=1))
@@ -59,7 +54,9 @@ def series_of(network: Any) -> Series:
     return Series(load.rename(label).T, pd.concat(offers, axis=1), stack(units))
 
 
-def _units(moment: Snapshot, grid: set[str]) -> Iterator[tuple[pd.DataFrame, ...]]:
+def _units(
+    moment: Snapshot, converters: list[Converter], grid: set[str]
+) -> Iterator[tuple[pd.DataFrame, ...]]:
     """For each kind: the units in the grid, and their least power, most power and price."""
     network = moment.network
     for kind in ("generators", *STORAGE):
@@ -67,10 +64,8 @@ def _units(moment: Snapshot, grid: set[str]) -> Iterator[tuple[pd.DataFrame, ...
         kept = table.bus.isin(grid).to_numpy()
         if kind == "generators":
             least, most = moment.power_range(kind)
-            price, kept = (
-                moment.column(kind, "marginal_cost") / table.sign,
-                kept & ~is_shedding(table),
-            )
+            price = moment.column(kind, "marginal_cost") / table.sign
+            kept = kept & ~is_shedding(table)
         else:
             least = most = moment.discharge(kind)
             price = most * np.nan
@@ -78,8 +73,7 @@ def _units(moment: Snapshot, grid: set[str]) -> Iterator[tuple[pd.DataFrame, ...
         units = keyed(COMPONENTS[kind], table.index, name=table.index, bus=table.bus, active=True)
         yield units[kept], *(values.loc[:, kept] for values in (least, most, price))
 
-    converters = converters_of(moment)
-    fuel, plants = fuel_reaching(converters, grid, moment.fuel()), in_grid(converters, grid)
+    fuel, plants = fuel_reaching(moment, converters, grid), in_grid(converters, grid)
     keys = pd.Index([f"{plant.kind} {plant.name}" for plant, _ in plants], dtype=object)
     units = pd.DataFrame([(label(p.name), bus) for p, bus in plants], keys, ["name", "bus"])
     limits = np.reshape(

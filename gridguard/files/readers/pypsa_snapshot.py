@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridguard.core.errors import InputError, listing, quote
-from gridguard.files.readers.elements import stack
+from gridguard.files.readers.elements import is_named_shedding, stack
 from gridguard.files.readers.notes import Notes
 
 NOMINAL = {
@@ -18,9 +18,14 @@ NOMINAL = {
     "stores": "e_nom",
 }
 RATE = re.compile(r"efficiency\d*|rate\d+")
+SHEDDING = r"(?i)load$|load[ _-]?shed"  # carriers of generators that stand for lost load
 ALL = 'For a grid that goes with read_hours, give snapshot="all".'
 
 Values = Any  # by component: a Series at one snapshot, or a DataFrame with a row for each
+
+
+def is_shedding(generators: pd.DataFrame) -> np.ndarray:
+    return generators.carrier.astype(str).str.match(SHEDDING).to_numpy(bool)
 
 
 def position_of(snapshots: pd.Index, snapshot: Any) -> int:
@@ -159,11 +164,15 @@ class Snapshot:
 
     def fuel(self) -> Values:
         """The MW on offer at each bus. What has no size yet is taken to be enough."""
-        offers = []
-        for kind in ("generators", "storage_units", "stores"):
-            most = self.power_range(kind)[1] if kind == "generators" else self.discharge(kind)
-            if not self.solved and kind != "storage_units":
-                most = most.mask(self.is_extendable(kind), np.inf)
-            most = most.clip(lower=0).where(self.active(kind), 0.0)
-            offers.append(most.T.set_axis(getattr(self.network, kind).bus))
-        return stack(offers).groupby(level=0).sum().T
+        units = self.network.generators
+        is_real = ~(is_shedding(units) | is_named_shedding(map(str, units.index)))
+        offers = {kind: self.discharge(kind) for kind in ("storage_units", "stores")}
+        offers |= {"generators": self.power_range("generators")[1], "loads": -self.demand("loads")}
+        tables = []
+        for kind, most in offers.items():
+            if not self.solved and kind in ("generators", "stores"):
+                most = most.mask(self.is_extendable(kind) & (self.size(kind) == 0), np.inf)
+            live = self.active(kind) & (is_real if kind == "generators" else True)
+            most = most.clip(lower=0).where(live, 0.0)
+            tables.append(most.T.set_axis(getattr(self.network, kind).bus))
+        return stack(tables).groupby(level=0).sum().T

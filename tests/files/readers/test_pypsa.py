@@ -169,7 +169,7 @@ def least_shedding(network, outages=()):
         table.loc[table.index.intersection(outages), "active"] = False
         table[table.columns.intersection(["marginal_cost", "marginal_cost_quadratic"])] = 0.0
     load = network.get_switchable_as_dense("Load", "p_set").iloc[0]
-    load = load.groupby(network.loads.bus).sum()
+    load = load.clip(lower=0).groupby(network.loads.bus).sum()
     network.add(
         "Generator", load.index, suffix=" lost", bus=load.index, p_nom=load, marginal_cost=1
     )
@@ -235,6 +235,28 @@ TRAITS = {
         [*fuel(1000), part("Bus", "end", carrier="gas"), link("pipe", "gas", "end", 60),
          link("turbine", "end", "A", 160, efficiency=0.5)],
         ["plant"], 70, "(1, 30 MW): turbine",
+    ),
+    "fuel round a ring of pipes": (
+        [*fuel(40), part("Bus", ["x", "y"], carrier="gas"), TURBINE,
+         link(["p", "q", "r"], ["gas", "x", "y"], ["x", "y", "gas"], 500, p_min_pu=-1)],
+        ["plant"], 80, "(1, 20 MW): turbine",
+    ),
+    "fuel as a negative load": (
+        [*fuel(0), part("Load", "import", bus="gas", p_set=-40), TURBINE],
+        ["plant"], 80, "(1, 20 MW): turbine",
+    ),
+    "extendable store behind a link": (
+        [*TANK, link("out", "tank", "C", 50, efficiency=0.9),
+         part("Store", "cell", bus="tank", e_nom=10, e_initial=10, e_nom_extendable=True,
+              e_nom_max=10)],
+        ["BC"], 31, "(1, 9 MW): out",
+    ),
+    "water that drives two turbines": (
+        [part("Bus", ["up", "down"], carrier="reservoir"),
+         part("Store", "lake", bus="up", e_nom=10, e_initial=10),
+         link("upper", "up", "C", 99, efficiency=0.9, bus2="down", efficiency2=1),
+         link("lower", "down", "C", 99, efficiency=0.9)],
+        ["BC"], 22, "by-products and further inputs of links, which can change the loss (1): upper",
     ),
     "power as second output": (
         [*fuel(1000), *HEAT, link("chp", "gas", "heat", 100, bus2="A", efficiency2=0.3)],
@@ -326,6 +348,14 @@ def test_lost_load_written_as_a_generator(pypsa, name, price, loss, note):
 def test_limits_that_only_pypsa_keeps_are_named(ring, column):
     ring.generators.loc["plant", column] = 0.0
     assert f"Ignored {column} of generators" in repr(gg.read_grid(ring))
+
+
+@pytest.mark.parametrize(("name", "carrier"), [("spare", "load"), ("gas VOLL", "gas")])
+def test_lost_load_is_no_fuel(pypsa, name, carrier):
+    network = chain(pypsa)
+    for add in [*fuel(40), TURBINE, part("Generator", name, bus="gas", p_nom=1e6, carrier=carrier)]:
+        add(network)
+    assert gg.read_grid(network).generators.capacity_mw["turbine"] == 20
 
 
 def test_a_price_may_be_a_curve(pypsa):
@@ -428,6 +458,19 @@ def test_hours_over_investment_periods(ring):
     hours = assert_hours_agree(ring, range(4))
     assert hours.capacity_mw.new.tolist() == [0, 0, 5, 5]
     assert "their active varies, which can change the loss (1): late" in repr(hours)
+
+
+def test_buses_are_electric_or_not_over_all_snapshots(ring):
+    """Only the later period shows that the hub carries power, and that the well holds fuel."""
+    ring.set_snapshots(pd.MultiIndex.from_product([[2030, 2040], [0]]))
+    ring.add("Bus", ["hub", "gas"], carrier=["offshore", "AC"])
+    ring.add("Generator", "well", bus="gas", p_nom=500)
+    ends = {"bus0": ["A", "hub", "gas"], "bus1": ["hub", "C", "C"], "build_year": 2040}
+    ring.add("Link", ["out", "on", "turbine"], p_nom=20, efficiency=[1, 1, 0.5], **ends)
+    ring.loads_t.p_set["town"] = [30, 40.0]
+    grid = gg.read_grid(ring, snapshot="all")
+    assert (list(grid.buses.index), list(grid.links.index)) == ([*"ABC", "hub"], ["out", "on"])
+    assert gg.read_hours(ring, grid).capacity_mw.to_dict("list") == {"turbine": [0, 10]}
 
 
 def test_what_hours_cannot_hold_is_named(ring):
