@@ -16,6 +16,7 @@ CASES = Path(__file__).parents[2] / "data/cases"
 RAW, AUX, CDF = (
     (CASES / name).read_text() for name in ["three_bus.raw", "three_bus.aux", "three_bus_cdf.txt"]
 )
+POST = "PostPowerFlowActions (Skip)\n{{\nNO\n<SUBDATA CTGElement>\n// action\n{}\n</SUBDATA>\n}}\n"
 WINDING = "{},0,0,{},0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0\n"
 
 
@@ -195,6 +196,8 @@ def test_what_is_not_read_is_named(read):
         (with_records("TRANSFORMER", "1,9\n0,0.1\n1\n1"), r"bus 9 is not in the bus data\. Add it"),
         (RAW.replace(" 30,", " 3O,"), "line 8, PL '3O' is not a number"),
         (with_records("LOAD", "9,'1',1,1,1,5"), "bus"),
+        (AUX + "Load (Label,SMW)\n{\nhomes 5\n}", "labels are not looked up"),
+        (with_records("LOAD", "1,'2',100.0,1,1,5"), "status is 100, so .* of another version"),
         (AUX[:-10], "ends in the Branch data"),
         (AUX.replace(' "Open" 9', " 9"), "Load record has too few"),
         (AUX.replace("GenMWMax", "Size"), "capacity is 0"),
@@ -250,6 +253,12 @@ def test_an_aux_breaker_is_no_target():
         (RAW.replace("\nQ", "\n1,2,3\n0\nQ"), "what follows the last section"),
         (with_records("FIXED SHUNT", "1,'1',1,0,5,7"), "fields past the last of a shunt record"),
         (RAW.replace("BEGIN OWNER DATA", "BEGIN BATTERY DATA\n3,50"), "battery"),
+        (RAW.replace("230, 3,", "230, 1,"), "the type 1 of buses that have a generator"),
+        (AUX + POST.format('"BRANCH 2 3 1 OPEN"'), "PostPowerFlowActions"),
+        (
+            AUX + "DATA (Load,[BusNum,SMW],AUXDEF,NO)\n{\n1 5\n}",
+            "the flag not to create Load records",
+        ),
         (AUX + "Flux (BusNum,MW)\n{\n1 5\n}", "Flux"),
         (AUX + "Bus (Number,Leak,Other)\n{\n1 5 0\n}", "Leak of Bus"),
         (AUX + "Bus (Number,BatteryMW)\n{\n1 5\n}", "BatteryMW of Bus"),
@@ -334,6 +343,12 @@ def test_any_record_may_end_early(read, section, record, loss):
         ("Load (BusNum,MW,IMW)\n{\n3 90 0\n}", 20),
         ("Load (BusNum,MW)\n{\n3 90\n}\nLoad (BusNum,ZMW)\n{\n3 5\n}", 25),
         ('Load (BusNum,ID,SMW)\n{\n3 "2" ""\n}', 30),
+        ("Branch (ObjectID,LimitMVAA)\n{\n\"Branch 2 3 '1'\" 80\n}", 20),
+        ("Load (ObjectID,SMW)\n{\n\"LOAD 3 '1 '\" 90\n}", 20),
+        (
+            "Load (BusNum,Status,SMW,MW)\n{\n3 Open 90 0\n}\nLoad (BusNum,Status)\n{\n3 Closed\n}",
+            20,
+        ),
         ("Load winter (BusNum,SMW)\n{\n3 90\n}", 20),
         ('// no <SUBDATA> here\nLoad (BusNum,SMW) // a 5" {\n{\n3 90 // }\n}', 20),
         ('Load (BusNum,Memo,SMW)\n{\n3 "<SUBDATA //" 90\n<SUBDATA x>\n// }</SUBDATA>\n}', 20),
@@ -348,7 +363,9 @@ def test_a_later_aux_block_wins_under_either_name(read, block, loss):
 def test_what_is_only_for_dynamics_needs_no_note(read):
     script = "SCRIPT\n{{\nSetData(Gen, [TSSaveAll, {}], [NO, 0], All);\n}}\n"
     model = 'PlantController_REPCA1 (BusNum,ID,Kp)\n{\n1 "1" 18\n}\n'
-    assert "Did not use" not in repr(read(AUX + model + script.format("TSSaveMW")))
+    assert "Did not use" not in repr(
+        read(AUX + POST.format("") + model + script.format("TSSaveMW"))
+    )
     assert "the command SetData" in repr(read(AUX + script.format("MWMax")))
 
 
@@ -377,9 +394,12 @@ def test_cdf_values_may_fill_their_columns(read):
     [
         ("LOAD", "3,'2',1,1,1,1,200.0,0.0,0.0,0.0,0.0,0.0,1", "1,200.0"),
         ("LOAD", "3,'2',1,1,1,1,050", "1,050"),
+        ("LOAD", "3,'2',1,1,1,1,100,20,0,0,0,0,1,1", "1,100"),
+        ("BRANCH", "2,3,'2',0.0,0.1,0,1,500,0,0,0,0,0,0,1,1,0,1,1", "1,500"),
+        ("BRANCH", "2,3,'2',0.0,0.1,0.0,1,500.0,1,500.0,1,500.0,0.0,0.0,0.0,0.0,1", "1,500.0"),
         ("FIXED SHUNT", "3,'1',1,1,200,0", "1,200"),
         ("GENERATOR", "3,'2',5,0,9,-9,1.0,0,100.0,0,1,0,0,1,1,100.0,1,200.0,0.0,1", "1,200.0"),
-        ("GENERATOR", "3,'2',1,500.0,0.0,9.0,-9.0,1.0,0", "1,500.0"),
+        ("GENERATOR", "3,'2',1,500.0,0.0,9.0,-9.0,1.02,0", "1,500.0"),
         ("BRANCH", "2,3,'2',0.0,0.1,0.0,1,250.0,0.0,0.0,0.0,0.0,0.0,0.0,1", "1,250.0"),
         ("TRANSFORMER", "2,3\n0,0.1\n1.0,0.0,0.0,1,100.0,0.0,0.0,0\n1", "1,100.0"),
     ],
@@ -394,6 +414,7 @@ def test_a_thousands_separator_is_not_taken_for_the_end_of_a_field(read, section
 def test_whole_numbers_may_be_written_with_a_point(read):
     record = "3,'2',1.0,1.0,1.0,5,100.0,0,0,0,0,1"
     assert read(with_records("LOAD", record)).buses.load_mw[3] == 55
+    assert len(read(with_records("BRANCH", "2,3,'2',0,0.1,0,70,100,120,0,0,0,0,1.0")).lines) == 4
 
 
 def test_records_that_pss_e_would_take_for_one_are_noted(read):

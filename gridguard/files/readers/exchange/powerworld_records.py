@@ -89,6 +89,8 @@ class Block(NamedTuple):
 
 def blocks_of(text: str, case: Case) -> list[Block]:
     """Those that hold data."""
+    if re.search(r"(?i)PostPowerFlowActions[^}<]*<SUBDATA[^>]*>(?:\s*+//.*+)*+\s*+[^<\s]", text):
+        case.skip("PostPowerFlowActions")
     text = ASIDE.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
     blocks, line, position = [], 1, 0
     for found in [*BLOCK.finditer(text), None]:
@@ -111,6 +113,8 @@ def blocks_of(text: str, case: Case) -> list[Block]:
         elif SAME_OBJECT.get(kind.lower(), kind.lower()) in (*FIELDS, *OPTIONS):
             heading = re.findall(r"[^\s,]+", found[2] or found[4] or "")
             blocks.append(Block(kind, heading, found[6], start))
+            if re.search(r",\s*NO\s*\)\s*\{$", text[found.start() : found.start(6)], re.I):
+                case.skip(f"the flag not to create {kind} records")
         elif found[6].strip() and not IDLE_OBJECTS.fullmatch(kind.lower()):
             case.skip(kind)
         line, position = start + found[6].count("\n"), found.end()
@@ -160,6 +164,8 @@ def _bus(record: Record, end: str, places: dict[str, int]) -> int:
         if (key := place_key(place)) not in places:
             raise Unreadable(f"{quote(place)} is an unknown bus", record.line)
         record[f"bus{end}"] = str(places[key])
+    if f"bus{end}" not in record:
+        raise Unreadable("the record names no bus, and labels are not looked up", record.line)
     return record.whole(f"bus{end}")
 
 
@@ -179,13 +185,21 @@ def _records(block: Block, ours: dict[str, str], case: Case) -> Iterator[Record]
         if name not in ours and not IDLE_FIELDS.fullmatch(name.partition(":")[0])
     }
     for line, values in _rows(block):
-        record = Record(line, ((field, values[at].strip('" ')) for at, field in used))
-        if "power" in record:  # the total, which a later block may add a part to
-            record.update(SMW=record.pop("power"), IMW="0", ZMW="0")
+        keys = _keys(values[names.index("objectid")]) if "objectid" in names else []
+        record = Record(line, [*keys, *((field, values[at].strip('" ')) for at, field in used)])
+        # The total, which a later block may add a part to. That of an open load is 0.
+        if (total := record.pop("power", "")) and not ("SMW" in record and not total.strip("0.")):
+            record.update(SMW=total, IMW="0", ZMW="0")
         for at, (part, idle) in watched.items():
             if not idle.fullmatch(values[at].strip('" ')):
                 case.skip(part)
         yield record
+
+
+def _keys(object_id: str) -> list[tuple[str, str]]:
+    """From "Branch 2 3 '1'", or "Gen 2 '1'"."""
+    found = re.fullmatch(r"\"\w+ (\d+)(?: (\d+))?(?: '? *([^']*?) *'?)?\"", object_id)
+    return list(zip(["bus", "bus:1", "id"], found.groups(""), strict=True)) if found else []
 
 
 def _watch(kind: str, field: str) -> tuple[str, re.Pattern[str]]:

@@ -20,12 +20,12 @@ def raw_case(text: str) -> Case:
     case = Case()
     raw = Raw(text, case)
     sites = _substations(raw)
-    kv = {}
+    kv, kinds = {}, {}
     for (bus,) in raw.records("BUS", "bus"):
         at = bus.whole("I")
-        kv[at] = bus.number("BASKV", 0)
+        kv[at], kinds[at] = bus.number("BASKV", 0), bus.whole("IDE", 1)
         names = {"label": bus.get("NAME", ""), "substation": sites.get(at, "")}
-        case.add("bus", id=at, voltage_kv=kv[at], active=bus.whole("IDE", 1) != 4, **names)
+        case.add("bus", id=at, voltage_kv=kv[at], active=kinds[at] != 4, **names)
     for (load,) in raw.records("LOAD", "load"):
         own = load.number("DGENP", 0) if load.whole("DGENF", 0) else 0
         mw = load.number("PL", 0) - own + load.number("IP", 0) + load.number("YP", 0)
@@ -36,6 +36,8 @@ def raw_case(text: str) -> Case:
         limits = {"most": unit.number("PT", NONE_GIVEN), "least": unit.number("PB", np.nan)}
         state = {"output": unit.number("PG", 0), "active": _is_on(unit)}
         case.add("generator", bus=unit.whole("I"), **limits, **state)
+        if state["active"] and limits["most"] > 0 and kinds.get(unit.whole("I")) == 1:
+            case.skip("the type 1 of buses that have a generator")
     for kind, section in [("branch", "BRANCH"), ("switch", "SYSTEM SWITCHING DEVICE")]:
         for (line,) in raw.records(section, kind):
             ends = {"start": line.whole("I"), "end": line.whole("J"), "active": _is_on(line)}
@@ -54,7 +56,10 @@ def raw_case(text: str) -> Case:
 
 
 def _is_on(record: Record) -> bool:
-    return record.whole("STAT", 1) != 0
+    if (status := record.whole("STAT", 1)) > 2:  # a switch that is stuck closed has 2
+        problem = f"the status is {status}, so the record may be of another version"
+        raise Unreadable(problem, record.line)
+    return status != 0
 
 
 def _add_transformers(raw: Raw, kv: dict[int, float], sites: dict[int, str]) -> None:

@@ -25,13 +25,13 @@ UNHEARD_OF = re.compile(r"BEGIN (?!.*(?:BUS|AREA|SECTION|ZONE|TRANSFER|OWNER|SHU
 # whole number. A record may end early. Where version 34 or 35 differs, it has an entry of its own.
 LAYOUTS = {
     "bus": "I NAME BASKV IDE # # # 6",
-    "load": "I ID STAT # # PL - IP - YP - # # #",
-    "load 34": "I ID STAT # # PL - IP - YP - # # # DGENP - DGENF -",
+    "load": "I ID STAT # # PL - IP - YP - OWNER # #",
+    "load 34": "I ID STAT # # PL - IP - YP - OWNER # # DGENP - DGENF -",
     "shunt": "I ID STAT GL -",
-    "generator": "I ID PG 4 # 6 STAT - PT PB # - # 8",
-    "generator 35": "I ID PG 4 # # 6 STAT - PT PB # # - # 7",
-    "branch": "I J ID - X - RATE 2 GI - GJ - STAT # - # 7",
-    "branch 34": "I J ID - X 2 RATE 11 GI - GJ - STAT # - # 7",
+    "generator": "I ID PG 4 # 6 STAT - PT PB OWNER - # 8",
+    "generator 35": "I ID PG 4 # # 6 STAT - PT PB # OWNER - # 7",
+    "branch": "I J ID - X - RATE 2 GI - GJ - STAT # - OWNER 7",
+    "branch 34": "I J ID - X 2 RATE 11 GI - GJ - STAT # - OWNER 7",
     "switch": "I J ID X RATE 11 STAT # # # -",
     "transformer": "I J K ID CW CZ CM MAG1 - # - STAT # 9",
     "impedance": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 2",
@@ -46,7 +46,10 @@ LAYOUTS = {
     "breaker": "5 STAT 2 RATE 11",
     "terminal": "6",
 }
-WHOLE = {"#", "I", "J", "K", "IDE", "STAT", "COD", "DGENF", "MDC", "IBUS", "TYPE"}
+CODES = {  # what stands in these fields, if the record's fields are in their places
+    **dict.fromkeys(["#", "IDE", "STAT", "COD", "MDC", "TYPE"], re.compile(r"-?\d+|1\.0*")),
+    "OWNER": re.compile(r"[1-9]\d*(\.0*)?"),
+}
 END = re.compile(r"\s*0[\s,]*(/.*)?")
 # A field and what ends it, or else the rest of a line that cannot be split. A name with an
 # apostrophe in it can be split only by the commas around it.
@@ -121,7 +124,7 @@ class Raw:
         if layout == "branch 34" and 6 < len(fields) <= 24 and _has_no_name(line):
             layout = kind
         names = _names(LAYOUTS[layout])
-        _check_commas(line, fields, names)
+        _check_places(line, fields, names)
         if any(field.strip("0.") for field in fields[len(names) :]):
             self.case.skip(f"fields past the last of a {kind} record")
         return Record(line[0], zip(names, fields, strict=False))
@@ -146,22 +149,20 @@ def _names(layout: str) -> list[str]:
     return re.sub(r"(?<!\S)\d+", lambda count: "- " * int(count[0]), layout).split()
 
 
-def _check_commas(line: Line, fields: list[str], names: list[str]) -> None:
+def _check_places(line: Line, fields: list[str], names: list[str]) -> None:
     """A thousands separator splits a number, and pushes the later fields out of their places."""
-
-    def fits(values: list[str]) -> bool:
-        whole = (value for name, value in zip(names, values, strict=False) if name in WHOLE)
-        return "." not in "".join(whole) and not any(values[len(names) :])
-
-    if (is_in_place := fits(fields)) and not re.search(r"\d,0\d\d", line[1]):
+    codes = (
+        (CODES[name], text) for name, text in zip(names, fields, strict=False) if name in CODES
+    )
+    fits = all(code.fullmatch(text) for code, text in codes if text)
+    if (fits := fits and not any(fields[len(names) :])) and not re.search(r"\d,0\d\d", line[1]):
         return
-    for at, name in enumerate(names[: len(fields) - 1]):
-        number = ",".join(fields[at : at + 2])
-        if name in (*WHOLE, "ID", "NAME") or not (
-            THOUSANDS.fullmatch(number) and number in line[1]
-        ):
-            continue
-        if ",0" in number or (not is_in_place and fits([*fields[:at], number, *fields[at + 2 :]])):
+    for name, first, second in zip(names, fields, fields[1:], strict=False):
+        number, is_real = f"{first},{second}", name not in (*CODES, "I", "J", "K", "ID", "NAME")
+        is_split = (
+            is_real and THOUSANDS.fullmatch(number) and number in line[1] and first.strip("-+0")
+        )
+        if is_split and (not fits or second[0] == "0"):
             problem = f"{number} seems to be one number with a thousands separator"
             raise Unreadable(problem, line[0], "Correct it.")
 
