@@ -169,7 +169,8 @@ def test_a_site_is_clicked_at_any_of_its_buses(play, tmp_path):
 def test_a_long_solve_shows_one_bar_and_an_interrupt_leaves_its_bounds(play, page, tmp_path):
     play(
         "import gridguard as gg\n"
-        "gg.solve(gg.paper.base_case(attack_budget=6, defense_budget=6), progress=True)"
+        "gg.solve(gg.paper.base_case(attack_budget=6, defense_budget=6), progress=True)",
+        run_all=False,  # which would wait for the cell to end
     )
     from playwright.sync_api import expect
 
