@@ -10,7 +10,7 @@ from gridguard.fast.prove.judge import Claim, Detours, Judge, Sketch
 from gridguard.fast.prove.matrix import OperatorMatrix
 from gridguard.fast.prove.proposals import Offer
 
-SKETCHED = 200  # columns, from which a sketch is quicker than a look at each
+SKETCHED = 50  # columns for each stop, from which a sketch is quicker than a look at each
 
 
 class Cover:
@@ -48,12 +48,10 @@ class Cover:
 
     def _is_worth_a_sketch(self, outages: np.ndarray) -> bool:
         """Making one costs about as much as testing each component a few times."""
-        judge = self.judge
-        if len(judge.moves) or len(judge.value) < SKETCHED or judge.capacity < len(judge.value):
+        judge, stops, columns = self.judge, outages.shape[1], len(self.judge.value)
+        if len(judge.moves) or columns < SKETCHED * stops or judge.capacity < columns:
             return False
-        return outages.shape[1] > 1 and (
-            "_sketch" in vars(self) or len(outages) > 2 * judge.padding
-        )
+        return stops > 1 and ("_sketch" in vars(self) or len(outages) > 2 * judge.padding)
 
     def _in_pieces(
         self, test: Callable[[Detours], np.ndarray], outages: np.ndarray, width: int
