@@ -78,10 +78,10 @@ def _gradient(
     worth = np.zeros(excess.shape)
     worth[attacks, columns] = over
     # A push also puts power on the attacked components, which their directions pass on.
-    passed_on = judge.shares(detours.part(attacks), columns) * over
-    worth[np.arange(len(worth)), detours.components] = [
-        np.bincount(attacks, row, len(worth)) for row in passed_on
-    ]
+    effects = judge.rows[detours.slots[:, attacks], columns] * (judge.scale[columns] * over)
+    by_direction = np.array([np.bincount(attacks, row, len(worth)) for row in effects])
+    passed_on = times(detours.weights.swapaxes(0, 1), by_direction)
+    worth[np.arange(len(worth)), detours.components] = passed_on
     gradient = directions.response.gradient(judge.view.T @ worth.T)
     gradient *= directions.remnant.in_service[judge.matrix.at_buses, None]
     return gradient, np.bincount(attacks, over * over, len(worth))
