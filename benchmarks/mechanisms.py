@@ -73,7 +73,7 @@ def main() -> None:
         base,
         studies[2],
         studies[2],
-        site_study(500),
+        site_study(200, load_deviation_pct=10, load_budget=10),
         studies[26],
         studies[21],
         base.replace(load_deviation_mw=60, wind_deviation_pct=100, wind_budget=1),
