@@ -1,5 +1,7 @@
 """What one certificate should cover. A miss costs only time, so no other test would notice."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,3 +39,19 @@ def test_the_intact_grids_certificate_covers_spurs_of_any_size(uncertain):
         bounds = cover.bounds(stops)
         assert (loads[rows] <= bounds).all()
         assert (bounds <= 600).all()
+
+
+def test_switching_off_what_is_cut_off_covers_nearly_all_pairs_of_sites(monkeypatch):
+    grid = gg.read_grid(Path(__file__).parents[2] / "data/activsg200/case_ACTIVSg200.m")
+    sites = gg.sites(grid, by=grid.buses.label.str.rsplit(n=1).str[0])
+    network = build_network(gg.Study(grid, targets=sites, attack_budget=2))
+
+    def missed():
+        screening = Screening.of(Proposer, network)
+        pairs, cover = np.transpose(np.triu_indices(len(sites), 1)), screening.certify((), 110)
+        bounds = [cover.bounds(stops) for _, stops in screening.stops.alike(pairs, ())]
+        return np.isinf(np.concatenate(bounds)).mean()
+
+    with_it = missed()
+    monkeypatch.setattr(Proposer, "idled", lambda _: {})
+    assert with_it < min(0.05, missed() / 3)

@@ -118,19 +118,6 @@ def test_nature_with_large_budgets(seed, monkeypatch):
     assert (valuer.known.get(out).loss, bound) == pytest.approx((truth, truth), abs=1e-3)
 
 
-def test_switching_off_what_is_cut_off_covers_most_pairs_of_substations(monkeypatch):
-    def covered():
-        study = gg.Study(gg.load_case("ieee118"), targets="substations", attack_budget=2)
-        tree = screening.Screening.of(Proposer, build_network(study))
-        pairs, cover = np.transpose(np.triu_indices(118, 1)), tree.certify((), 500)
-        bounds = [cover.bounds(stops) for _, stops in tree.stops.alike(pairs, ())]
-        return np.isfinite(np.concatenate(bounds)).mean()
-
-    with_it = covered()
-    monkeypatch.setattr(Proposer, "idled", lambda _: {})
-    assert with_it > max(0.5, 1.5 * covered())
-
-
 def test_a_certificate_exists_when_deep_lulls_meet_falling_loads():
     """Without one, every attack needs several LPs."""
     study = gg.paper.base_case(
