@@ -7,11 +7,11 @@ import anywidget
 import traitlets
 
 from gridguard.core.result import Result
-from gridguard.core.sites import buses_of_sites
 from gridguard.core.state import state_of
 from gridguard.core.study import Study
 from gridguard.explorer import drawing
 from gridguard.explorer.geometry import geometry_of
+from gridguard.explorer.search import picked_by_buses
 from gridguard.explorer.tips import target_tip
 from gridguard.plot import COLORS, symbols
 
@@ -67,10 +67,9 @@ class Board(anywidget.AnyWidget):
 def _parts(study: Study) -> dict[str, list[str]]:
     """The parts of the drawing that stand for each target."""
     grid, components = study.grid, study.target_table.components
-    if (sites := buses_of_sites(study)).keys() >= set(components.index):
-        # Not their lines, which can still be cut at the far end.
+    if sites := picked_by_buses(study):  # not their lines, which can still be cut at the far end
         part = {bus: f"bus{i}" for i, bus in enumerate(grid.buses.index)}
-        return {name: [part[bus] for bus in sites[name]] for name in components.index}
+        return {name: [part[bus] for bus in buses] for name, buses in sites.items()}
     part = {name: f"line{i}" for i, name in enumerate(state_of(grid).lines.name)}
     part |= {name: f"source{i}" for i, name in enumerate(grid.generators.index)}
     return {name: [part[component] for component in held] for name, held in components.items()}

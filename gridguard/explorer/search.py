@@ -2,6 +2,7 @@
 
 import re
 from difflib import get_close_matches
+from typing import Any
 
 from gridguard.core.sites import buses_of_sites
 from gridguard.core.state import state_of
@@ -30,11 +31,17 @@ def suggestions(typed: str, study: Study) -> list[str]:
     )
 
 
+def picked_by_buses(study: Study) -> dict[str, list[Any]]:
+    """Each target's buses if all targets are sites, and otherwise nothing."""
+    sites, names = buses_of_sites(study), study.target_table.index
+    return {name: sites[name] for name in names} if sites.keys() >= set(names) else {}
+
+
 def _at_bus(spellings: set[str], study: Study) -> list[str]:
     buses, lines, sources = state_of(study.grid)
     here = buses.name[[str(name).casefold() in spellings for name in buses.name]]
-    if (sites := buses_of_sites(study)).keys() >= set(names := study.target_table.index):
-        return [name for name in names if here.isin(sites[name]).any()]  # not its neighbours
+    if sites := picked_by_buses(study):  # not its neighbours, which hold the same lines
+        return [name for name, own in sites.items() if here.isin(own).any()]
     touching = {
         *lines.name[lines.start.isin(here.index) | lines.end.isin(here.index)],
         *sources.name[sources.bus.isin(here.index)],
