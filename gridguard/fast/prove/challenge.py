@@ -22,7 +22,8 @@ def challenge(network: Network, plan: Targets, level: float, heavy: bool) -> Sub
     c, B = network.weight.max(), derived_big_m(network, plan, level)
     delta = mild_congestion(network)
     widest = c + heavy * max(B - delta, 0)
-    worth = cp.Variable(bounds=[c / (widest / c), c], name="worth")  # c times the scale
+    least = c / (widest / c)  # c * c / widest can round to more than c
+    worth = cp.Variable(bounds=[least, c], name="worth")  # c times the scale
     scale = worth / c
     attacker = dualised(network, plan, min(B, c), top=c, scale=scale)
     paid = c - scale * (c - delta)

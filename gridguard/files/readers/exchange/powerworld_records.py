@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from gridguard.core.errors import quote
@@ -148,8 +149,8 @@ def system_base(blocks: list[Block]) -> float:
     for block in (block for block in blocks if block.kind.lower() in OPTIONS):
         for line, values in _rows(block):
             cells = [cell.strip('" ').lower() for cell in values]
-            named = zip([*map(str.lower, block.heading), *cells], cells + cells[1:], strict=False)
-            base = Record(line, named).number("mvabase", base)
+            as_fields = zip(map(str.lower, block.heading), cells, strict=True)
+            base = Record(line, [*as_fields, *pairwise(cells)]).number("mvabase", base)
     return base
 
 
